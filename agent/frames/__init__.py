@@ -1,0 +1,1 @@
+"""From a payload on the wire to a checked frame."""

@@ -1,0 +1,15 @@
+"""What the agent refuses outright. Limits that a site may change are in the settings."""
+
+CHANNELS = 8
+SAMPLES = 2**21  # In one frame, over all its channels.
+SHORTEST_FRAME = 2
+NAME_LENGTH = 64
+JSON_DEPTH = 12
+CHUNKS = 4096  # Of one frame.
+PENDING_FRAMES = 8  # Unfinished frames of one sensor.
+COMMAND_BYTES = 4096
+
+ACCELERATION_G = 1e6
+SAMPLE_RATE_HZ = (1.0, 1e7)
+SHAFT_RPM = (0.0, 1e6)
+TIME_S = (0.0, 2.5e11)  # From 1970 to before the year 10000.

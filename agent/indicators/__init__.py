@@ -1,0 +1,1 @@
+"""From a frame to a few numbers for each channel."""

@@ -1,0 +1,71 @@
+"""Text as people save it and as they like to read it."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it begins with.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def decode_text(data: bytes) -> str:
+    """Return the text of a file, with every line end as a line feed.
+
+    What is not Unicode is read as Windows-1252. Digits and punctuation are the same in all
+    Windows code pages, so a wrong guess can change only a name. Raises UnicodeDecodeError
+    when a file breaks the encoding that it declares.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\x00" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise
+        text = data.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def printable(text: str) -> str:
+    """Return `text` without the characters that would steer a terminal or forge a log line."""
+    return _CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def quoted(value: object, limit: int = 60) -> str:
+    """Return a value from outside, short enough for a message."""
+    text = repr(value[: limit + 1] if isinstance(value, str | bytes | list) else value)
+    return text if len(text) <= limit else text[:limit] + "…"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return the mend for an unknown `word`: the choice that it resembles, or all of them."""
+    names = sorted(choices)
+    close = difflib.get_close_matches(word, names, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"the choices are {', '.join(names)}"
+
+
+def duration(seconds: float) -> str:
+    """Return a span of time as one would say it: 45 min, 3.5 h, 12 days."""
+    for limit, unit_s, unit in ((90, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
+        if seconds < limit:
+            return _amount(seconds / unit_s, unit)
+    days = seconds / 86_400
+    return _amount(days, "days") if days < 730 else _amount(days / 365.25, "years")
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{round(value, 1 if value < 10 and unit not in ('s', 'min') else 0):g} {unit}"
+
+
+def iso_time(epoch_s: float) -> str:
+    """Return a time as RFC 3339 text in UTC."""
+    return datetime.fromtimestamp(epoch_s, UTC).isoformat().replace("+00:00", "Z")
