@@ -1,0 +1,1 @@
+"""From indicators to a verdict on the sensor, the machine and the bearing."""

@@ -1,0 +1,1 @@
+"""From an envelope spectrum to the name of the damaged part."""

@@ -1,0 +1,1 @@
+"""One sensor's state machine, which joins the stages."""

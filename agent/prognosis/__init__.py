@@ -1,0 +1,1 @@
+"""From a bearing's history to a survival curve."""
