@@ -1,6 +1,6 @@
 """Every message that the agent publishes or obeys. The JSON Schemas are made from these types."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -18,6 +18,7 @@ Target = Literal["end_of_life", "onset"]
 Outcome = Literal["failed", "preventive"]
 Action = Literal["acknowledge", "shelve", "replace", "relearn", "replay"]
 
+Message = TypeVar("Message", bound=Struct)
 Probability = Annotated[float, Meta(ge=0, le=1)]
 ShortText = Annotated[str, Meta(min_length=1, max_length=200)]
 ByChannel = dict[str, dict[str, float]]
@@ -142,12 +143,16 @@ class Command(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
 
 
 class Reply(Struct, frozen=True, kw_only=True):
-    """The answer to a command. `id` is null when the command could not be read."""
+    """The answer to a command. `id` is null when the command could not be read.
+
+    The answer to `replay` gives the sensor's interval, for recordings with no clock of their own.
+    """
 
     schema: Literal[1] = 1
     id: str | int | None
     ok: bool
     text: str
+    interval_s: float | None = None
 
 
 class Health(Struct, frozen=True, kw_only=True):
@@ -178,6 +183,14 @@ MESSAGE_TYPES: dict[str, type[Struct]] = {
 }
 
 encode = msgspec.json.Encoder().encode
+
+
+def read_message(payload: bytes, message_type: type[Message]) -> Message | None:
+    """Return the message in a payload, or None if someone has published something else."""
+    try:
+        return msgspec.json.decode(payload, type=message_type)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return None
 
 
 def json_schema(message_type: type[Struct]) -> dict[str, Any]:

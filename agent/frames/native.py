@@ -90,15 +90,15 @@ def decode_frame(payload: bytes, sensor: SensorSettings) -> Frame:
     )
 
 
-def encode_binary(frame: Frame) -> bytes:
-    """Return a frame as a binary payload of float32, which loses nothing."""
+def encode_binary(frame: Frame, unit: str | None = "g") -> bytes:
+    """Return a frame as a binary payload of float32. With no `unit`, the agent's own applies."""
     header = msgspec.json.encode(
         _BinaryHeader(
             time=frame.time_s,
             sample_rate_hz=frame.sample_rate_hz,
             shaft_rpm=frame.shaft_rpm,
-            unit="g",
-            scale=1,
+            unit=unit,
+            scale=1 if unit else None,
             channels=frame.channels,
         )
     )
@@ -107,15 +107,15 @@ def encode_binary(frame: Frame) -> bytes:
     return b"".join([head, header, np.asarray(frame.samples, "<f4").data])
 
 
-def encode_json(frame: Frame) -> bytes:
+def encode_json(frame: Frame, unit: str | None = "g") -> bytes:
     """Return a frame as a JSON payload."""
     return msgspec.json.encode(
         JsonFrame(
             time=None if frame.time_s is None else iso_time(frame.time_s),
             sample_rate_hz=frame.sample_rate_hz,
             shaft_rpm=frame.shaft_rpm,
-            unit="g",
-            scale=1,
+            unit=unit,
+            scale=1 if unit else None,
             channels=dict(zip(frame.channels, frame.samples.tolist(), strict=True)),
         )
     )

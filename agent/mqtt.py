@@ -1,0 +1,110 @@
+"""A paho client set up from the broker settings, for the agent and for every other command."""
+
+import os
+import socket
+import ssl
+from typing import Any
+from urllib.parse import urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from agent.errors import SettingsError
+from agent.settings.schema import BROKER_PORTS, BrokerSettings
+from agent.text import decode_text
+
+PASSWORD_VARIABLE = "BEARINGWATCH_PASSWORD"
+RECONNECT_DELAYS_S = (1, 30)
+RECEIVE_MAXIMUM = 64  # Well within the repeats that a monitor remembers.
+
+
+def make_client(
+    broker: BrokerSettings, client_id: str = "", *, durable: bool = False, manual_ack: bool = False
+) -> paho.Client:
+    """Return a client that connects, and reconnects, once its loop is started.
+
+    The broker keeps a `durable` client's subscriptions and queue while it is away.
+    """
+    url = urlsplit(broker.url)
+    is_v5, is_websocket = broker.protocol == "5", url.scheme in ("ws", "wss")
+    client = paho.Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=None if is_v5 else not durable,
+        protocol=MQTTProtocolVersion.MQTTv5 if is_v5 else MQTTProtocolVersion.MQTTv311,
+        transport="websockets" if is_websocket else "tcp",
+        manual_ack=manual_ack,
+    )
+    if is_websocket:
+        client.ws_set_options(path=(url.path or "/mqtt") + (f"?{url.query}" if url.query else ""))
+    if broker.encrypted:
+        client.tls_set_context(_tls_context(broker))
+    if broker.user:
+        client.username_pw_set(broker.user, _password(broker))
+    client.reconnect_delay_set(*RECONNECT_DELAYS_S)
+    client.on_socket_open = _send_without_delay
+    session: dict[str, Any] = {}
+    if is_v5:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = broker.session_expiry_s if durable else 0
+        properties.ReceiveMaximum = RECEIVE_MAXIMUM
+        session = {"clean_start": not durable, "properties": properties}
+    port = url.port or BROKER_PORTS[url.scheme]
+    client.connect_async(url.hostname or "", port, broker.keepalive_s, **session)
+    return client
+
+
+def refusal(broker: BrokerSettings, reason: object) -> str:
+    """Return why the broker turned a connection down."""
+    text = f"the broker at {broker.url} refused the connection: {reason}"
+    if str(reason) not in ("Not authorized", "Bad user name or password"):
+        return text
+    if broker.user:
+        return f"{text}; the password of '{broker.user}' is wrong, or there is no such user"
+    return f"{text}; it wants a user name and password"
+
+
+def unreachable(broker: BrokerSettings, error: BaseException | None) -> str:
+    """Return why a connection could not be made."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"the certificate of {broker.url} is not trusted: {error.verify_message}; "
+            "name its authority as ca_file"
+        )
+    cause = getattr(error, "strerror", None) or error or "no answer"
+    return f"cannot reach the broker at {broker.url}: {cause}"
+
+
+def _send_without_delay(_client: paho.Client, _userdata: object, connection: object) -> None:
+    """An acknowledgement is four bytes, which Nagle's algorithm would hold back for 40 ms."""
+    if isinstance(connection, socket.socket):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
+    culprit = broker.ca_file
+    try:
+        context = ssl.create_default_context(cafile=broker.ca_file)
+        if broker.cert_file:
+            culprit = broker.cert_file
+            context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+    except OSError as error:
+        raise SettingsError(f"cannot use the certificate {culprit} or its key: {error}") from None
+    if not broker.verify:
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+    return context
+
+
+def _password(broker: BrokerSettings) -> str | None:
+    if broker.password_file:
+        try:
+            return decode_text(broker.password_file.read_bytes()).rstrip("\n")
+        except (OSError, UnicodeDecodeError) as error:
+            cause = getattr(error, "strerror", "it is not text")
+            raise SettingsError(f"cannot read {broker.password_file}: {cause}") from None
+    if broker.password_env and broker.password_env not in os.environ:
+        raise SettingsError("the variable that broker.password_env names is not set")
+    return os.environ.get(broker.password_env or PASSWORD_VARIABLE)

@@ -1,0 +1,1 @@
+"""The read-only status page, and the endpoints beside it."""

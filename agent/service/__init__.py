@@ -1,0 +1,1 @@
+"""The running agent: sockets, threads, signals and clocks."""

@@ -1,0 +1,100 @@
+"""The bounded queue between the network thread and the thread that does the work."""
+
+import threading
+import time
+from collections import Counter, deque
+from typing import NamedTuple
+
+OVERHEAD_BYTES = 500  # What a message costs beyond its payload.
+FAIR_SHARE = 1 / 4  # Of the inbox, for QoS 0 messages on one topic.
+LATE_S = 10.0  # A message that waits this long shows that the agent is not keeping up.
+OVERLOAD_MEMORY_S = 30.0
+
+
+class Inbound(NamedTuple):
+    """A message from the broker. `connection` counts connections, for acknowledging it."""
+
+    topic: str
+    payload: bytes
+    arrived_s: float
+    qos: int = 1
+    mid: int = 0
+    connection: int = 0
+    redelivered: bool = False
+    retained: bool = False
+
+    @property
+    def cost(self) -> int:
+        return len(self.payload) + len(self.topic) + OVERHEAD_BYTES
+
+
+class Inbox:
+    """When full, it makes the broker wait with a QoS 1 message, and drops a QoS 0 one."""
+
+    def __init__(self, capacity_mb: float) -> None:
+        self.capacity_bytes = capacity_mb * 1e6
+        self._messages: deque[tuple[float, Inbound]] = deque()
+        self._bytes = self._dropped = 0
+        self._bytes_by_topic: Counter[str] = Counter()
+        self._changed = threading.Condition()
+        self._is_closed = self._is_woken = False
+        self._overloaded_at_s = -OVERLOAD_MEMORY_S
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @property
+    def overloaded(self) -> bool:
+        return time.monotonic() - self._overloaded_at_s < OVERLOAD_MEMORY_S
+
+    def put(self, message: Inbound) -> None:
+        with self._changed:
+            is_greedy = self._bytes_by_topic[message.topic] > FAIR_SHARE * self.capacity_bytes
+            if self._is_full() or (is_greedy and message.qos == 0):
+                self._overloaded_at_s = time.monotonic()
+                if message.qos == 0:
+                    self._dropped += 1
+                    return
+                self._changed.wait_for(lambda: self._is_closed or not self._is_full())
+            if not self._is_closed:
+                self._messages.append((time.monotonic(), message))
+                self._bytes += message.cost
+                self._bytes_by_topic[message.topic] += message.cost
+                self._changed.notify_all()
+
+    def take(self, most: int, timeout_s: float) -> list[Inbound]:
+        """Return the oldest messages, waiting a little for the first."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._messages or self._is_woken, timeout_s)
+            self._is_woken = False
+            if self._messages and time.monotonic() - self._messages[0][0] > LATE_S:
+                self._overloaded_at_s = time.monotonic()
+            batch = [self._messages.popleft()[1] for _ in range(min(most, len(self._messages)))]
+            for message in batch:
+                self._bytes -= message.cost
+                self._bytes_by_topic[message.topic] -= message.cost
+                if not self._bytes_by_topic[message.topic]:
+                    del self._bytes_by_topic[message.topic]
+            self._changed.notify_all()
+            return batch
+
+    def take_dropped(self) -> int:
+        """Return how many messages were dropped since the last call."""
+        with self._changed:
+            dropped, self._dropped = self._dropped, 0
+            return dropped
+
+    def wake(self) -> None:
+        """End a wait in `take`, as there is other work."""
+        with self._changed:
+            self._is_woken = True
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """Take nothing more. The broker keeps what was not acknowledged."""
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+
+    def _is_full(self) -> bool:
+        return self._bytes >= self.capacity_bytes

@@ -1,0 +1,1 @@
+"""The SQLite database: state, history, evidence and the outbox."""

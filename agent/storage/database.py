@@ -1,0 +1,165 @@
+"""Opening the database: one writer, durable commits, migrations, and what to do with damage."""
+
+import logging
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from agent.errors import StorageError
+from agent.storage.schema import APPLICATION_ID, MIGRATIONS
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "bearingwatch.db"
+
+_SALVAGED_TABLES = ("sensors", "runs", "alerts", "commands", "outbox", "subscriptions")
+_CAUSES = {
+    sqlite3.SQLITE_FULL: "the disk is full",
+    sqlite3.SQLITE_READONLY: "the disk or folder is read-only",
+    sqlite3.SQLITE_CANTOPEN: "it cannot be opened; is the disk read-only or full?",
+    sqlite3.SQLITE_IOERR: "the disk is full or failing",
+    sqlite3.SQLITE_BUSY: "another program has it locked",
+}
+
+
+def _code(error: Exception) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def is_damage(error: Exception) -> bool:
+    """Return whether an error means that the file itself is corrupt."""
+    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class Database:
+    """The agent's own connection, held under a lock on its state folder."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self.path = state_dir / FILE_NAME
+        self.set_aside: Path | None = None
+        self._lock = FileLock(state_dir / "agent.lock", timeout=0, thread_local=False)
+        try:
+            state_dir.mkdir(parents=True, exist_ok=True, mode=0o750)
+            self._lock.acquire()
+        except Timeout:
+            raise StorageError(
+                f"another agent is using {state_dir}; stop it, or give this one its own state_dir"
+            ) from None
+        except OSError as error:
+            raise StorageError(f"cannot write to {state_dir}: {error.strerror}") from None
+        try:
+            self._open_or_replace()
+        except BaseException:
+            self._lock.release()
+            raise
+
+    def explain(self, error: Exception) -> str:
+        """Return what a failed write means, in an operator's words."""
+        return f"cannot write to {self.path}: {_CAUSES.get(_code(error), error)}"
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit all that the block does to the disk, or none of it."""
+        self.connection.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self.connection.commit()
+        except BaseException:
+            with suppress(sqlite3.Error):
+                self.connection.rollback()
+            raise
+
+    def replace_damaged(self) -> None:
+        """Set a damaged database aside, and begin a new one with whatever can still be read."""
+        stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
+        aside = self.set_aside = self.path.with_name(f"damaged-{stamp}.db")
+        try:
+            # Moved while still open, so that closing does not fold the log into the damage.
+            for suffix in ("", "-wal", "-shm"):
+                with suppress(FileNotFoundError):
+                    Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
+            with suppress(sqlite3.Error):
+                self.connection.close()
+            self._open()
+        except (OSError, sqlite3.Error) as error:
+            raise StorageError(f"{self.path} is damaged and cannot be replaced: {error}") from None
+        saved = [table for table in _SALVAGED_TABLES if self._salvage(aside, table)]
+        fate = "baselines were saved" if "sensors" in saved else "sensors will be learned afresh"
+        log.error("the database was damaged and is set aside as %s; %s", aside, fate)
+
+    def close(self) -> None:
+        with suppress(sqlite3.Error):
+            self.connection.close()
+        self._lock.release()
+
+    def _open_or_replace(self) -> None:
+        try:
+            self._open()
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                with suppress(AttributeError):
+                    self.connection.close()
+                raise StorageError(self.explain(error)) from None
+            self.replace_damaged()
+        except StorageError:
+            self.connection.close()
+            raise
+
+    def _open(self) -> None:
+        self.connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        version = _version(self.connection, self.path)
+        self.connection.execute("PRAGMA journal_mode = WAL")
+        self.connection.execute("PRAGMA synchronous = FULL")  # A commit must outlast a power cut.
+        self.connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+            self.connection.executescript(
+                f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {number}; COMMIT;"
+            )
+
+    def _salvage(self, damaged: Path, table: str) -> bool:
+        try:
+            with closing(_read_only(damaged)) as source, self.transaction():
+                for row in source.execute(f"SELECT * FROM {table}"):
+                    marks = ", ".join("?" * len(row))
+                    self.connection.execute(f"INSERT INTO {table} VALUES ({marks})", row)
+        except sqlite3.Error:
+            return False
+        return True
+
+
+@contextmanager
+def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
+    """Yield one consistent view of the database, whether or not an agent is running."""
+    path = state_dir / FILE_NAME
+    if not path.is_file():
+        raise StorageError(f"there is no database in {state_dir}; has the agent run yet?")
+    try:
+        with closing(_read_only(path)) as connection:
+            connection.execute("BEGIN")
+            if _version(connection, path) < len(MIGRATIONS):
+                raise StorageError(f"{path} is of an older version; run the agent once to upgrade it")
+            yield connection
+    except sqlite3.Error as error:
+        raise StorageError(f"cannot read {path}: {error}") from None
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
+
+
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    owner = connection.execute("PRAGMA application_id").fetchone()[0]
+    if owner != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        raise StorageError(f"{path} is another program's database; move it, or change state_dir")
+    if version > len(MIGRATIONS):
+        raise StorageError(
+            f"{path} is of version {version}, and this bearingwatch reads up to "
+            f"{len(MIGRATIONS)}; upgrade bearingwatch"
+        )
+    return version

@@ -1,0 +1,72 @@
+"""The database's tables. A released migration never changes: a new one is appended."""
+
+APPLICATION_ID = 0x42574442  # "BWDB"
+
+MIGRATIONS = [
+    """
+    CREATE TABLE sensors (
+        name TEXT PRIMARY KEY,
+        frames INTEGER NOT NULL,  -- Over all runs: the last `sequence` in history.
+        summary TEXT NOT NULL,    -- A line of the fleet's list, in JSON.
+        monitor BLOB NOT NULL,    -- Monitor.save()
+        spectrum BLOB             -- The last envelope spectrum, for the page.
+    );
+    CREATE TABLE runs (
+        sensor TEXT NOT NULL,
+        run_id TEXT NOT NULL,
+        started TEXT NOT NULL,
+        ended TEXT,
+        outcome TEXT,             -- failed, preventive or replayed; null while it runs.
+        life_s REAL,
+        PRIMARY KEY (sensor, run_id)
+    );
+    CREATE TABLE history (
+        sensor TEXT NOT NULL,
+        landmark INTEGER NOT NULL,  -- 1 for the few rows that outlast the retention limit.
+        sequence INTEGER NOT NULL,
+        run_id TEXT NOT NULL,
+        frame INTEGER NOT NULL,
+        time TEXT NOT NULL,
+        age_s REAL NOT NULL,
+        state TEXT NOT NULL,
+        shaft_rpm REAL,
+        level_g REAL,
+        kl REAL,
+        threshold REAL,
+        indicators BLOB NOT NULL,
+        PRIMARY KEY (sensor, landmark, sequence)
+    ) WITHOUT ROWID;
+    CREATE TABLE alerts (id INTEGER PRIMARY KEY, sensor TEXT NOT NULL, message BLOB NOT NULL);
+    CREATE INDEX alerts_by_sensor ON alerts (sensor, id);
+    CREATE TABLE commands (
+        id INTEGER PRIMARY KEY,
+        sensor TEXT NOT NULL,
+        command_id TEXT NOT NULL,
+        reply BLOB NOT NULL,
+        UNIQUE (sensor, command_id)
+    );
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        topic TEXT NOT NULL,
+        retain INTEGER NOT NULL,
+        payload BLOB NOT NULL
+    );
+    CREATE TABLE evidence (
+        id INTEGER PRIMARY KEY,
+        sensor TEXT NOT NULL,
+        run_id TEXT NOT NULL,
+        frame INTEGER NOT NULL,
+        payload BLOB NOT NULL,    -- A binary frame.
+        UNIQUE (sensor, run_id, frame)
+    );
+    CREATE TABLE pieces (
+        sensor TEXT NOT NULL,
+        frame TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        data BLOB NOT NULL,
+        PRIMARY KEY (sensor, frame, number)
+    );
+    CREATE TABLE piece_progress (sensor TEXT PRIMARY KEY, progress BLOB NOT NULL);
+    CREATE TABLE subscriptions (filter TEXT PRIMARY KEY);
+    """,
+]
