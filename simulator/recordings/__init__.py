@@ -1,0 +1,1 @@
+"""Recordings and trend tables, read as people save them."""

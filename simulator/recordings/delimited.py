@@ -1,0 +1,305 @@
+"""Delimited text as people save it: any separator, decimal mark, encoding, title or line end.
+
+The layout is worked out from the first lines. A clean body of numbers is then parsed in bulk,
+and anything else row by row, which also finds the line to name when something is wrong.
+"""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from agent.errors import RecordingError
+from agent.numerics import Floats
+from agent.text import decode_text, quoted
+
+HEAD_BYTES = 2**15
+HEAD_LINES = 120
+TYPICAL_ROWS = 9
+WHITESPACE = " "
+
+_HAS_ARROW = find_spec("pyarrow") is not None
+_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf|infinity)", re.I)
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,' \u00a0\u202f])\d{3})(?:\1\d{3})*(?!\1)([.,])\d+")
+_ONE_COMMA_NUMBER = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
+_UNIT = re.compile(r"[\[(]?(?:g|mg|m/s(?:2|\^2|²)|s|sec|ms|us|µs|min|h|hz|rpm|-|)[\])]?", re.I)
+
+Row = tuple[int, list[str]]  # A line's number, and its cells.
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers, or of text. An empty cell among numbers is NaN. A name may be ''."""
+
+    path: Path
+    names: list[str]
+    columns: list[Floats | list[str]]
+    data: bytes
+    layout: "Layout"
+
+    def error(self, row: int, problem: str) -> RecordingError:
+        """Return an error that names the line of a row."""
+        lines = [line for line, _ in _body(self.data, self.layout, self.path)]
+        return RecordingError(f"{self.path}, line {lines[row]}: {problem}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file is laid out. `is_numeric` has None for a column that is empty."""
+
+    delimiter: str
+    decimal: str
+    first_line: int
+    names: list[str]
+    is_numeric: list[bool | None]
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """Return a text file as UTF-8."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most)
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise RecordingError(f"{path} is a workbook or an archive; save it as CSV")
+        return data if data.isascii() and b"\0" not in data[:2] else decode_text(data).encode()
+    except OSError as error:
+        raise RecordingError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise RecordingError(f"{path}: not valid {error.encoding} text") from None
+
+
+def read_table(path: Path) -> Table:
+    """Read a table that is mostly numbers. Raises RecordingError."""
+    data = read_bytes(path)
+    layout = _sniff(data, path)
+    columns = _parse_in_bulk(data, layout) or _parse_by_row(data, layout, path)
+    kept = [index for index, column in enumerate(columns) if len(column)]
+    return Table(path, [layout.names[i] for i in kept], [columns[i] for i in kept], data, layout)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Read a table that is mostly text, title and header included."""
+    data = read_bytes(path)
+    return list(_rows(data, _delimiter(_head(data)), path))
+
+
+def to_number(cell: str) -> float | None:
+    """Return the number in a cell, with either decimal mark, or None."""
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    return float(cell.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(cell) else None
+
+
+def _head(data: bytes) -> list[str]:
+    lines = data[:HEAD_BYTES].splitlines()
+    whole = lines[:-1] if len(data) > HEAD_BYTES and len(lines) > 1 else lines
+    return [line.decode(errors="replace") for line in whole[:HEAD_LINES]]
+
+
+def _delimiter(head: list[str]) -> str:
+    lines = [re.sub(r'"[^"]*"', "0", line).strip() for line in head if line.strip("#\x1a \t")]
+    typical = [line for line in lines if not line.startswith("#")][-TYPICAL_ROWS:]
+    for mark in ";\t|,":
+        if sum(mark in line for line in typical) > len(typical) / 2:
+            spaced = mark == "," and all(
+                len(cells := line.split()) > 1 and all(map(_NUMBER.fullmatch, cells))
+                for line in typical[-2:]
+            )
+            return WHITESPACE if spaced and not any(", " in line for line in typical) else mark
+    return WHITESPACE
+
+
+def _rows(data: bytes, delimiter: str, path: Path, first_line: int = 1) -> Iterator[Row]:
+    """Yield the lines that are not blank."""
+    lines = (line.decode(errors="replace").rstrip("\x1a") for line in data.splitlines()[first_line - 1 :])
+    if delimiter == WHITESPACE:
+        lines = (line.expandtabs(1).strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield first_line - 1 + reader.line_num, cells
+    except csv.Error as error:
+        raise RecordingError(f"{path}, line {first_line - 1 + reader.line_num}: {error}") from None
+
+
+def _body(data: bytes, layout: Layout, path: Path) -> Iterator[Row]:
+    """Yield the rows of data. A spreadsheet's #N/A is no comment, and stays to be refused."""
+    rows = _rows(data, layout.delimiter, path, layout.first_line)
+    return (row for row in rows if row[1][0] != "#" and not row[1][0].startswith("# "))
+
+
+def _sniff(data: bytes, path: Path) -> Layout:
+    head = _head(data)
+    text = "\n".join(head).encode()
+    if b"\0" in text:
+        raise RecordingError(f"{path} is not a text file")
+    delimiter = _delimiter(head)
+    rows = list(_rows(text, delimiter, path))
+    if delimiter == "," and _is_one_column_with_decimal_commas(rows, path):
+        delimiter = ";"
+        rows = list(_rows(text, delimiter, path))
+    shapes = [_shape(cells) for _, cells in rows[-TYPICAL_ROWS:]]
+    shape = max(reversed(shapes), key=shapes.count, default=())
+    if not any(shape):
+        raise RecordingError(f"{path} holds no rows of numbers")
+    start = next(place for place, (_, cells) in enumerate(rows) if _fits(cells, shape))
+    start += _is_numbered_header(rows[start:])
+    cells = [cell for _, row in rows[start:] for cell in row]
+    has_commas = any("," in cell and _NUMBER.fullmatch(cell) for cell in cells)
+    names = _names(rows[:start], shape, delimiter, path)
+    is_numeric = [*shape, *[None] * (len(names) - len(shape))]
+    return Layout(delimiter, "," if has_commas else ".", rows[start][0], names, is_numeric)
+
+
+def _shape(cells: list[str]) -> tuple[bool | None, ...]:
+    shape = [to_number(cell) is not None if cell else None for cell in cells]
+    while shape and shape[-1] is None:
+        shape.pop()
+    return tuple(shape)
+
+
+def _fits(cells: list[str], shape: tuple[bool | None, ...]) -> bool:
+    """Return whether a row is one of the body's, perhaps with empty cells."""
+    own = _shape(cells)
+    agrees = all(None in pair or pair[0] == pair[1] for pair in zip(own, shape, strict=False))
+    return len(cells) >= len(shape) and agrees and any(own)
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """Return whether the first row is pandas's 0, 1, 2 above rows that are not whole numbers."""
+    first = [cell for cell in rows[0][1] if cell]
+    is_count = len(first) > 1 and first == list(map(str, range(len(first))))
+    return is_count and len(rows) > 1 and not rows[1][1][-1].lstrip("-").isdecimal()
+
+
+def _is_one_column_with_decimal_commas(rows: list[Row], path: Path) -> bool:
+    lines = [",".join(cells) for _, cells in rows]
+    numbers = [line for line in lines if _ONE_COMMA_NUMBER.fullmatch(line)]
+    if not numbers or numbers[-TYPICAL_ROWS:] != lines[-min(len(numbers), TYPICAL_ROWS) :]:
+        return False
+    if any(re.search(r"^-0,|,0\d", line) for line in numbers):
+        return True
+    if place := lines.index(numbers[0]):
+        return len(rows[place - 1][1]) == 1
+    if np.all(np.diff([int(line.partition(",")[0]) for line in numbers]) == 1):
+        return False  # An index beside whole numbers.
+    raise RecordingError(
+        f"{path}, line {rows[0][0]}: {lines[0]} could be one number with a decimal comma, or two; "
+        "add a header line"
+    )
+
+
+def _names(above: list[Row], shape: tuple[bool | None, ...], delimiter: str, path: Path) -> list[str]:
+    """Return the header, which is the last line above the body, with any line of units."""
+    width = len(shape)
+    units = [""] * width
+    if len(above) > 1 and len(above[-1][1]) >= width and all(map(_UNIT.fullmatch, above[-1][1])):
+        *above, (_, units) = above
+    line, cells = above[-1] if above else (0, [])
+    if delimiter == WHITESPACE:  # Here a name may have a space before its unit.
+        cells = re.findall(r"\S+(?: [\[(][^\])]*[\])])?", " ".join(cells).lstrip("# "))
+        cells = [" ".join(cells)] if width == 1 and cells else cells
+    numbers = [to_number(cell) is not None for cell in cells]
+    if any(numbers) and not _is_numbered_header([(line, cells), (0, ["0.5"])]):
+        if numbers[0] or len(cells) == width:
+            raise RecordingError(
+                f"{path}, line {line}: {quoted(delimiter.join(cells))} is neither a header "
+                "nor a whole row of numbers"
+            )
+        cells = []
+    if len(cells) < width or any(numbers) or (width > 1 and sum(map(bool, cells)) < width - 1):
+        return [""] * width  # A title.
+    names = [cell.lstrip("#% ") for cell in cells]
+    return [
+        f"{name} ({unit.strip('[]()')})" if unit else name
+        for name, unit in zip(names, [*units, *[""] * len(names)], strict=False)
+    ]
+
+
+def _parse_in_bulk(data: bytes, layout: Layout) -> list[Floats | list[str]] | None:
+    """Return the columns, or None unless the body is nothing but finite numbers."""
+    if not all(layout.is_numeric):
+        return None
+    try:
+        if _HAS_ARROW and layout.delimiter not in (WHITESPACE, layout.decimal):
+            columns = _parse_with_arrow(data, layout)
+        else:
+            columns = _parse_with_numpy(data, layout)
+    except (ValueError, UserWarning):
+        return None
+    is_clean = len(columns) == len(layout.names) and all(np.isfinite(c).all() for c in columns)
+    return list(columns) if is_clean else None
+
+
+def _parse_with_arrow(data: bytes, layout: Layout) -> list[Floats]:
+    import pyarrow
+    import pyarrow.csv
+
+    names = [str(index) for index in range(len(layout.names))]
+    start = sum(map(len, data[:HEAD_BYTES].splitlines(keepends=True)[: layout.first_line - 1]))
+    table = pyarrow.csv.read_csv(
+        pyarrow.BufferReader(memoryview(data)[start:]),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+        pyarrow.csv.ParseOptions(delimiter=layout.delimiter, quote_char=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pyarrow.float64()),
+            decimal_point=layout.decimal,
+            null_values=[],
+        ),
+    )
+    return [np.from_dlpack(column.combine_chunks()) for column in table.columns]
+
+
+def _parse_with_numpy(data: bytes, layout: Layout) -> list[Floats]:
+    if layout.decimal == ",":
+        if layout.delimiter == "," or b"." in data:
+            return []
+        data = data.replace(b",", b".")
+    with warnings.catch_warnings(action="error"):
+        values = np.loadtxt(
+            io.TextIOWrapper(io.BytesIO(data), "utf-8"),
+            delimiter=None if layout.delimiter == WHITESPACE else layout.delimiter,
+            skiprows=layout.first_line - 1,
+            comments=None,
+            ndmin=2,
+        )
+    return list(values.T)
+
+
+def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list[str]]:
+    width, needed = len(layout.names), len(_shape(["1" if each else "" for each in layout.is_numeric]))
+    rows = []
+    for line, cells in _body(data, layout, path):
+        if len(cells) < needed or any(cells[width:]):
+            raise RecordingError(f"{path}, line {line}: {len(cells)} values where {width} belong")
+        rows.append((line, [*cells, *[""] * (width - len(cells))]))
+    columns: list[Floats | list[str]] = []
+    for index, is_numeric in enumerate(layout.is_numeric):
+        texts = [cells[index] for _, cells in rows]
+        if is_numeric is None and all(to_number(text) is not None for text in texts if text):
+            is_numeric = any(texts)
+        if is_numeric:
+            columns.append(np.array([_cell(cells[index], line, layout, path) for line, cells in rows]))
+        else:
+            columns.append(texts if any(texts) else [])
+    return columns
+
+
+def _cell(text: str, line: int, layout: Layout, path: Path) -> float:
+    number = to_number(text) if text else np.nan
+    if number is None:
+        raise RecordingError(f"{path}, line {line}: {quoted(text)} is not a number")
+    if ("." if layout.decimal == "," else ",") in text and not _GROUPED.fullmatch(text):
+        raise RecordingError(
+            f"{path}, line {line}: {text} has another decimal mark than the file's "
+            f"'{layout.decimal}'; use one mark, and no thousands separators"
+        )
+    return number

@@ -1,0 +1,153 @@
+"""Find the runs under the paths that a user names, and pass over the stray files among them."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from agent.errors import RecordingError
+from simulator.recordings import manifest
+from simulator.recordings.delimited import read_table
+from simulator.recordings.runs import Run
+from simulator.recordings.trends import is_trend_table
+from simulator.recordings.waveforms import (
+    ARRAY_SUFFIXES,
+    IMS_NAME,
+    is_recording_name,
+    read_recording,
+)
+
+log = logging.getLogger(__name__)
+
+DEEPEST = 6
+
+_IGNORED = re.compile(r"[.~].*|__macosx|temp_\d+\.csv", re.I)  # PRONOSTIA's temperatures too.
+_DIGITS = re.compile(r"(\d+)")
+
+
+def find_runs(paths: Iterable[Path], manifest_path: Path | None = None) -> list[Run]:
+    """Return each run once, with what its folder's manifest or the given one says of it."""
+    runs: dict[Path, Run] = {}
+    for path in paths:
+        if not path.exists():
+            raise RecordingError(f"{path}: no such file or folder")
+        found = list(_runs_in(path, DEEPEST) if path.is_dir() else _runs_of_file(path))
+        if not found:
+            raise RecordingError(
+                f"{path} holds no runs: expected frame files (CSV, WAV, .npy, .mat), "
+                "or trend tables whose header names a column like rms"
+            )
+        runs |= {run.path.resolve(): run for run in found}
+    found = list(runs.values())
+    return _described(found, manifest_path, every=False) if manifest_path else found
+
+
+def natural_key(path: Path) -> list[str | int]:
+    """Sort 2 before 10."""
+    parts = _DIGITS.split(path.name.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _runs_of_file(path: Path) -> Iterator[Run]:
+    if path.name.lower() == manifest.FILE_NAME:
+        yield from _runs_in(path.parent, DEEPEST)
+    elif is_trend_table(path):
+        yield _with_own_entry(Run(path.stem, path))
+    elif path.suffix.lower() in ARRAY_SUFFIXES or _looks_like_waveform(path):
+        yield Run(path.stem, path, (path,))
+
+
+def _looks_like_waveform(path: Path) -> bool:
+    """Tell a lone recording from a trend table that has lost its header: vibration swings."""
+    table = read_table(path)
+    swings = [each.min() < 0 for each in table.columns if not isinstance(each, list)]
+    return any(table.names) or sum(swings) > len(swings) / 4
+
+
+def _with_own_entry(run: Run) -> Run:
+    """A run picked out of a folder keeps what that folder's manifest says."""
+    listed = [each for each in run.path.absolute().parent.iterdir() if each.name.lower() == manifest.FILE_NAME]
+    entries = manifest.read_manifest(listed[0]) if listed else []
+    return replace(run, entry=next((each for each in entries if _is_named(run, each.run)), None))
+
+
+def _runs_in(folder: Path, depth: int) -> Iterator[Run]:
+    try:
+        children = sorted((each for each in folder.iterdir() if not _IGNORED.fullmatch(each.name)), key=natural_key)
+    except OSError as error:
+        raise RecordingError(f"{folder}: {error.strerror}") from None
+    listed = next((each for each in children if each.name.lower() == manifest.FILE_NAME), None)
+    files = [each for each in children if each != listed and each.is_file() and is_recording_name(each)]
+    frames = _series(files)
+    if listed is None and len(frames) > 1 and not (is_trend_table(frames[0]) or is_trend_table(frames[-1])):
+        yield _run_of_frames(folder, frames, files)
+        return
+    tables = [each for each in files if is_trend_table(each)]
+    runs = [Run(each.stem, each) for each in tables]
+    for child in children if depth else ():
+        if child.is_dir() and not (listed and child.name == "evidence"):
+            runs += _runs_in(child, depth - 1)
+    if runs:
+        _report_strays(folder, [each for each in files if each not in tables])
+        yield from _described(runs, listed, every=True) if listed else runs
+    elif frames := frames or list(filter(_is_readable, files)):
+        yield _run_of_frames(folder, frames, files)
+
+
+def _series(files: list[Path]) -> list[Path]:
+    """Return the largest family of files whose names differ only in their numbers."""
+    numbered = [each for each in files if _DIGITS.search(each.stem)]
+    families = Counter(map(_family, numbered))
+    largest = max(families, key=lambda each: (families[each], -len(each)), default=None)
+    return [each for each in numbered if _family(each) == largest]
+
+
+def _family(path: Path) -> str:
+    return _DIGITS.sub("#", path.name.casefold())
+
+
+def _is_readable(path: Path) -> bool:
+    try:
+        read_recording(path)
+    except RecordingError:
+        return False
+    return True
+
+
+def _run_of_frames(folder: Path, frames: list[Path], files: list[Path]) -> Run:
+    _report_strays(folder, sorted(set(files) - set(frames)))
+    numbers = [_DIGITS.findall(each.stem) for each in frames if not IMS_NAME.match(each.name)]
+    steps = [int(later[-1]) - int(earlier[-1]) for earlier, later in pairwise(filter(None, numbers))]
+    if steps.count(1) > len(steps) / 2 and (missing := sum(step - 1 for step in steps if step > 1)):
+        log.warning("%s: %d files are missing from the numbering", folder, missing)
+    return _with_own_entry(Run(folder.resolve().name, folder, tuple(frames)))
+
+
+def _report_strays(folder: Path, strays: list[Path]) -> None:
+    if strays:
+        names = ", ".join(each.name for each in strays[:3]) + (", …" if len(strays) > 3 else "")
+        log.warning("%s: passing over %s", folder, names)
+
+
+def _is_named(run: Run, name: str) -> bool:
+    parts = Path(name.replace("\\", "/").casefold()).parts
+    path = Path(str(run.path.resolve()).casefold())
+    return parts in (path.parts[-len(parts) :], (*path.parent.parts, run.name.casefold())[-len(parts) :])
+
+
+def _described(runs: list[Run], path: Path, *, every: bool) -> list[Run]:
+    """Attach a manifest's entries. Each run needs one; if `every`, each entry needs a run too."""
+    entries = manifest.read_manifest(path)
+    described = []
+    for run in runs:
+        entry = next((each for each in entries if _is_named(run, each.run)), run.entry)
+        if entry is None:
+            raise RecordingError(f"{path} does not say how the run {run.name} ended; add a line")
+        described.append(replace(run, entry=entry))
+    used = {run.entry for run in described}
+    if every and (unused := [each.run for each in entries if each not in used]):
+        raise RecordingError(f"{path} lists the run {unused[0]}, which is not there")
+    return described

@@ -1,0 +1,97 @@
+"""A manifest says how each run ended: it failed, was removed early, or still runs."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from agent.errors import RecordingError
+from agent.text import quoted, suggestion
+from simulator.recordings.columns import guarded, split_name, unguarded
+from simulator.recordings.delimited import read_rows, to_number
+
+FILE_NAME = "manifest.csv"
+FORMAT_VERSION = 1
+
+Ending = Literal["failed", "removed", "running"]
+
+_ENDINGS: dict[str, Ending] = {
+    "failed": "failed",
+    "failure": "failed",
+    "removed": "removed",
+    "preventive": "removed",
+    "censored": "removed",
+    "suspended": "removed",
+    "running": "running",
+}
+_SYNONYMS = {"bearing": "run", "name": "run", "path": "run", "status": "outcome"}
+_NUMBERS = ("life_s", "shaft_rpm", "interval_s")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One run: its name or path, and what else the manifest knows. `life_s` is running time."""
+
+    run: str
+    outcome: Ending
+    sensor: str | None = None
+    life_s: float | None = None
+    shaft_rpm: float | None = None
+    interval_s: float | None = None
+
+
+def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield the place and the cells, by name, of each row of a table about runs.
+
+    Without a header, the columns are the run and `second_column`.
+    """
+    rows = read_rows(path)
+    headers = [[_SYNONYMS.get(name, name) for name, _ in map(split_name, cells)] for _, cells in rows]
+    start = next((place for place, names in enumerate(headers) if "run" in names and len(set(names) - {""}) > 1), None)
+    names = ["run", second_column] if start is None else headers[start]
+    body = rows if start is None else rows[start + 1 :]
+    if start is None and body and not any(body[0][1][1:]):
+        body = body[1:]  # A title.
+    for line, cells in body:
+        if not cells[0].startswith("# "):
+            if any(cells[len(names) :]):
+                raise RecordingError(f"{path}, line {line}: expected the columns {', '.join(names)}")
+            yield f"{path}, line {line}", dict(zip(names, map(unguarded, cells), strict=False))
+
+
+def number_in(record: dict[str, str], name: str, place: str) -> float | None:
+    """Return a cell as a number that is not negative, or None if it is empty."""
+    text = record.get(name)
+    number = to_number(text) if text else None
+    if text and (number is None or not 0 <= number < 1e12):
+        raise RecordingError(f"{place}: {name} is {quoted(text)}, not a number from 0 up")
+    return number
+
+
+def read_manifest(path: Path) -> list[Entry]:
+    """Read a manifest. Raises RecordingError."""
+    entries: dict[str, Entry] = {}
+    for place, record in read_records(path, "outcome"):
+        run, outcome = record.get("run", ""), record.get("outcome", "").lower()
+        if (number_in(record, "format_version", place) or 0) > FORMAT_VERSION:
+            raise RecordingError(f"{place}: a later bearingwatch wrote this; upgrade to read it")
+        if outcome not in _ENDINGS:
+            choices = suggestion(outcome, set(_ENDINGS.values()))
+            raise RecordingError(f"{place}: the outcome is {quoted(outcome)}; {choices}")
+        if not run or run in entries:
+            raise RecordingError(f"{place}: the run {quoted(run)} is unnamed or listed twice")
+        numbers = {name: number_in(record, name, place) for name in _NUMBERS}
+        entries[run] = Entry(run, _ENDINGS[outcome], record.get("sensor") or None, **numbers)
+    if not entries:
+        raise RecordingError(f"{path} lists no runs; it needs the columns run and outcome")
+    return list(entries.values())
+
+
+def write_manifest(entries: Iterable[Entry], path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["run", "outcome", "sensor", *_NUMBERS, "format_version"])
+        for entry in entries:
+            texts = (guarded(entry.run), entry.outcome, guarded(entry.sensor or ""))
+            writer.writerow([*texts, *(getattr(entry, name) for name in _NUMBERS), FORMAT_VERSION])

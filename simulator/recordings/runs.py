@@ -1,0 +1,100 @@
+"""A run is one bearing's life: a folder of frame files, or a trend table."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.errors import FrameError, RecordingError
+from agent.frames.frame import Frame
+from agent.indicators.reading import Reading, measure
+from agent.monitor.monitor import Assessment, Monitor
+from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
+from simulator.recordings.manifest import Entry
+from simulator.recordings.trends import read_trend
+from simulator.recordings.waveforms import Recording, read_recording
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`files` are its frames in order. A trend table has none."""
+
+    name: str
+    path: Path
+    files: tuple[Path, ...] = ()
+    entry: Entry | None = None
+
+    @property
+    def sensor_name(self) -> str:
+        return (self.entry and self.entry.sensor) or self.name
+
+    def settings(self, settings: Settings) -> SensorSettings:
+        """Return the run's entry under `sensors`. An exported table can do without one."""
+        entry = self.entry
+        if settings.find(self.sensor_name) or self.files or not (entry and entry.shaft_rpm):
+            return settings.sensor(self.sensor_name)
+        # The bands are in the table already, so the geometry plays no part.
+        return SensorSettings(
+            id="exported", bearing="skf-6205", shaft_rpm=entry.shaft_rpm, interval_s=entry.interval_s
+        )
+
+    def recordings(self, interval_s: float | None) -> Iterator[tuple[float, Recording]]:
+        """Yield each file with its time: by its own clock, or else counted from zero."""
+        time_s, previous = 0.0, None
+        for path in self.files:
+            recording = read_recording(path)
+            if recording.time_s is not None:
+                time_s = recording.time_s
+            elif previous and recording.time_of_day_s is not None and previous.time_of_day_s is not None:
+                time_s += round((recording.time_of_day_s - previous.time_of_day_s) % 86_400, 3)
+            elif previous:
+                time_s += interval_s or DEFAULT_INTERVAL_S
+            yield time_s, recording
+            previous = recording
+
+    def frames(self, sensor: SensorSettings) -> Iterator[tuple[Path, Frame]]:
+        is_reported = False
+        for time_s, recording in self.recordings(sensor.interval_s):
+            frame = recording.frame(sensor, time_s)
+            is_reported = is_reported or report_contradiction(recording.path, frame, sensor)
+            yield recording.path, frame
+
+    def readings(self, sensor: SensorSettings) -> Iterator[Reading]:
+        """Yield the indicators of each frame or row."""
+        if not self.files:
+            yield from read_trend(self.path, sensor).readings()
+        for path, frame in self.frames(sensor):
+            yield measure_file(path, frame, sensor)
+
+    def assessments(self, monitor: Monitor) -> Iterator[Assessment]:
+        """Yield what the agent would say of each frame or row."""
+        if not self.files:
+            yield from map(monitor.update_reading, self.readings(monitor.sensor))
+        for path, frame in self.frames(monitor.sensor):
+            try:
+                if assessment := monitor.update(frame):
+                    yield assessment
+            except FrameError as error:
+                raise RecordingError(f"{path}: {error}") from None
+
+
+def measure_file(path: Path, frame: Frame, sensor: SensorSettings) -> Reading:
+    """Return a frame's indicators, or raise an error that names its file."""
+    try:
+        return measure(frame, sensor)
+    except FrameError as error:
+        raise RecordingError(f"{path}: {error}") from None
+
+
+def report_contradiction(path: Path, frame: Frame, sensor: SensorSettings) -> bool:
+    """Warn if a file's own sample rate is not that of its entry, and return whether it did."""
+    own_hz, set_hz = frame.sample_rate_hz, sensor.sample_rate_hz
+    if own_hz and set_hz and own_hz != set_hz:
+        log.warning(
+            "%s: its own clock gives %g Hz, which is used, but entry '%s' says %g Hz",
+            *(path, own_hz, sensor.id, set_hz),
+        )
+        return True
+    return False

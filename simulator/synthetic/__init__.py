@@ -1,0 +1,1 @@
+"""Synthetic bearings from a physical model."""

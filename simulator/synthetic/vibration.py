@@ -1,0 +1,70 @@
+"""The physical model: impacts that ring a resonance, over shaft harmonics and noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from agent.bearing import CATALOGUE, Bearing, Fault
+from agent.numerics import Floats
+
+SLIP = 0.01  # The deviation of the time between two impacts, as a share of it.
+DAMPING = 0.05
+SHAFT_HARMONICS = (0.12, 0.05, 0.03)  # Amplitudes, as shares of the noise's level.
+LOAD_ZONE_EXPONENT = 1.5  # Stribeck's, for point contact.
+UNLOADED_SHARE = 0.15
+CARRIERS: dict[Fault, Fault] = {"inner_race": "shaft", "ball": "cage"}
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A machine and its sensor."""
+
+    bearing: Bearing = CATALOGUE["ldk-uer204"]
+    shaft_rpm: float = 1800.0
+    sample_rate_hz: float = 12_800.0
+    samples: int = 8192
+    channels: int = 1
+    interval_s: float = 60.0
+
+    @property
+    def resonance_hz(self) -> float:
+        return 0.26 * self.sample_rate_hz
+
+
+def background(rig: Rig, shaft_rpm: float, level_g: float, random: np.random.Generator) -> Floats:
+    """Return a healthy bearing's vibration."""
+    angles = 2 * np.pi * shaft_rpm / 60 * np.arange(rig.samples) / rig.sample_rate_hz
+    samples = random.standard_normal(rig.samples)
+    for order, amplitude in enumerate(SHAFT_HARMONICS, start=1):
+        samples += amplitude * np.sin(order * angles + random.uniform(0, 2 * np.pi))
+    return level_g * samples
+
+
+def impacts(
+    rig: Rig, shaft_rpm: float, fault: Fault, level_g: float, random: np.random.Generator
+) -> Floats:
+    """Return the ringing of a defect, at an RMS of `level_g`."""
+    faults_hz = rig.bearing.fault_frequencies_hz(shaft_rpm)
+    duration_s, period_s = rig.samples / rig.sample_rate_hz, 1 / faults_hz[fault]
+    gaps_s = period_s * random.normal(1, SLIP, math.ceil(1.1 * duration_s / period_s) + 2)
+    times_s = np.cumsum(gaps_s) - random.uniform(0, 1) * gaps_s[0]
+    times_s = times_s[times_s < duration_s]
+    forces = random.normal(1, 0.1, len(times_s))
+    if fault in CARRIERS:  # The defect strikes hard only while it is in the load zone.
+        angles = 2 * np.pi * (faults_hz[CARRIERS[fault]] * times_s + random.uniform())
+        load = ((1 + np.cos(angles)) / 2) ** LOAD_ZONE_EXPONENT
+        forces *= UNLOADED_SHARE + (1 - UNLOADED_SHARE) * load
+    samples = ring(rig, times_s, forces)
+    return level_g * samples / (samples.std() or 1.0)
+
+
+def ring(rig: Rig, times_s: Floats, forces: Floats) -> Floats:
+    """Return the response of the housing's resonance to blows, each peaking near its force."""
+    blows = np.zeros(rig.samples)
+    np.add.at(blows, (times_s * rig.sample_rate_hz).astype(int), forces)
+    turn = 2 * math.pi * rig.resonance_hz / rig.sample_rate_hz
+    decay = math.exp(-DAMPING * turn)
+    poles = [1, -2 * decay * math.cos(turn), decay**2]
+    return np.asarray(lfilter([0, math.sin(turn)], poles, blows))

@@ -1,0 +1,1 @@
+"""Labels, survival models, scores and reports."""
