@@ -35,3 +35,7 @@ class BrokerError(BearingwatchError):
 
 class RecordingError(BearingwatchError):
     """A recording, trend table or manifest is damaged or ambiguous."""
+
+
+class TrainingError(BearingwatchError):
+    """The runs cannot give the model or the experiment that was asked for."""

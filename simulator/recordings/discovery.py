@@ -88,7 +88,7 @@ def _runs_in(folder: Path, depth: int) -> Iterator[Run]:
     tables = [each for each in files if is_trend_table(each)]
     runs = [Run(each.stem, each) for each in tables]
     for child in children if depth else ():
-        if child.is_dir() and not (listed and child.name == "evidence"):
+        if child.is_dir() and not (listed and child.name == manifest.EVIDENCE_FOLDER):
             runs += _runs_in(child, depth - 1)
     if runs:
         _report_strays(folder, [each for each in files if each not in tables])

@@ -12,6 +12,7 @@ from simulator.recordings.columns import guarded, split_name, unguarded
 from simulator.recordings.delimited import read_rows, to_number
 
 FILE_NAME = "manifest.csv"
+EVIDENCE_FOLDER = "evidence"  # Beside a manifest, this holds waveforms and no runs.
 FORMAT_VERSION = 1
 
 Ending = Literal["failed", "removed", "running"]
@@ -36,6 +37,7 @@ class Entry:
     run: str
     outcome: Ending
     sensor: str | None = None
+    run_id: str | None = None
     life_s: float | None = None
     shaft_rpm: float | None = None
     interval_s: float | None = None
@@ -82,7 +84,8 @@ def read_manifest(path: Path) -> list[Entry]:
         if not run or run in entries:
             raise RecordingError(f"{place}: the run {quoted(run)} is unnamed or listed twice")
         numbers = {name: number_in(record, name, place) for name in _NUMBERS}
-        entries[run] = Entry(run, _ENDINGS[outcome], record.get("sensor") or None, **numbers)
+        sensor, run_id = record.get("sensor") or None, record.get("run_id") or None
+        entries[run] = Entry(run, _ENDINGS[outcome], sensor, run_id, **numbers)
     if not entries:
         raise RecordingError(f"{path} lists no runs; it needs the columns run and outcome")
     return list(entries.values())
@@ -91,7 +94,7 @@ def read_manifest(path: Path) -> list[Entry]:
 def write_manifest(entries: Iterable[Entry], path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["run", "outcome", "sensor", *_NUMBERS, "format_version"])
+        writer.writerow(["run", "outcome", "sensor", "run_id", *_NUMBERS, "format_version"])
         for entry in entries:
-            texts = (guarded(entry.run), entry.outcome, guarded(entry.sensor or ""))
+            texts = (guarded(entry.run), entry.outcome, guarded(entry.sensor or ""), entry.run_id)
             writer.writerow([*texts, *(getattr(entry, name) for name in _NUMBERS), FORMAT_VERSION])

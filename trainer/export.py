@@ -1,0 +1,82 @@
+"""Write an agent's history as training runs: a trend table for each bearing, and a manifest."""
+
+import re
+from pathlib import Path
+from sqlite3 import Connection
+
+from msgspec import structs
+from scipy.io import wavfile
+
+from agent.errors import StorageError
+from agent.frames.native import decode_frame
+from agent.frames.values import parse_time
+from agent.indicators.reading import Reading
+from agent.settings.schema import SensorSettings, Settings
+from agent.storage import evidence, history, records
+from agent.storage.database import reading
+from simulator.recordings import manifest
+from simulator.recordings.trends import Trend, write_trend
+
+_ENDINGS: dict[str | None, manifest.Ending] = {
+    "failed": "failed",
+    "preventive": "removed",
+    None: "running",
+}
+
+
+def export_runs(settings: Settings, folder: Path) -> list[manifest.Entry]:
+    """Write every run but those that a later replay ended, with the waveforms kept at alarms."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise StorageError(f"{folder} is not empty; name a new folder")
+    with reading(settings.state_dir) as connection:
+        entries = [
+            entry
+            for record in list(records.runs(connection))
+            if record.outcome in _ENDINGS
+            and (entry := _export_run(connection, record, settings.find(record.sensor), folder))
+        ]
+        if not entries:
+            raise StorageError(f"the database in {settings.state_dir} has no frames to export yet")
+        _export_evidence(connection, settings, folder / manifest.EVIDENCE_FOLDER)
+    manifest.write_manifest(entries, folder / manifest.FILE_NAME)
+    return entries
+
+
+def _file_stem(sensor: str, run_id: str) -> str:
+    """Return a name that is safe on any disk. The run's id keeps apart those that look alike."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", sensor).lstrip("-_")[:60]
+    return f"{plain or 'sensor'}-{run_id}"
+
+
+def _export_run(
+    connection: Connection, record: records.RunRecord, sensor: SensorSettings | None, folder: Path
+) -> manifest.Entry | None:
+    """Frames from a faulty sensor are left out, for a table could not show the fault."""
+    trend = Trend.of(
+        Reading(row.channels, parse_time(row.time), row.shaft_rpm, row.age_s)
+        for row in history.rows(connection, record.sensor, record.run_id)
+        if row.state != "sensor_fault"
+    )
+    if not len(trend):
+        return None
+    stem = _file_stem(record.sensor, record.run_id)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_trend(trend, folder / f"{stem}.csv")
+    return manifest.Entry(
+        run=stem,
+        outcome=_ENDINGS[record.outcome],
+        sensor=record.sensor,
+        run_id=record.run_id,
+        life_s=float(trend.age_s[-1]) if record.life_s is None else record.life_s,
+        shaft_rpm=sensor.shaft_rpm if sensor else float(trend.shaft_rpm.max()),
+        interval_s=sensor.interval_s if sensor else None,
+    )
+
+
+def _export_evidence(connection: Connection, settings: Settings, folder: Path) -> None:
+    in_g = structs.replace(settings.sensors[0], unit="g", scale=None)
+    for sensor, run_id, number, payload in evidence.waveforms(connection):
+        frame = decode_frame(payload, in_g)
+        path = folder / _file_stem(sensor, run_id) / f"{number}.wav"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        wavfile.write(path, round(frame.sample_rate_hz or 1), frame.samples.T)

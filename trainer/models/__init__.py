@@ -1,0 +1,1 @@
+"""From labelled rows to the arrays of a model file."""
