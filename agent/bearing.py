@@ -12,6 +12,9 @@ Fault = Literal["outer_race", "inner_race", "ball", "cage", "shaft"]
 BANDS: tuple[Band, ...] = get_args(Band)
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 
+# A defect that moves through the load zone is modulated at the rate at which it moves.
+CARRIERS: dict[Fault, Fault] = {"inner_race": "shaft", "ball": "cage"}
+
 
 class Bearing(Struct, frozen=True, kw_only=True):
     """A rolling bearing whose inner ring turns with the shaft."""

@@ -30,13 +30,19 @@ class Session:
     """Connects and subscribes on entry, or raises BrokerError. Later, it reconnects by itself.
 
     With a `durable_id` the broker queues messages while we are away, and each must be `settle`d.
+    What `fleeting` filters match comes at QoS 0, and so is not queued.
     """
 
     def __init__(
-        self, broker: BrokerSettings, filters: Iterable[str] = (), durable_id: str | None = None
+        self,
+        broker: BrokerSettings,
+        filters: Iterable[str] = (),
+        durable_id: str | None = None,
+        fleeting: Iterable[str] = (),
     ) -> None:
         self.problem: str | None = None
-        self._broker, self._filters = broker, list(filters)
+        self._broker = broker
+        self._filters = dict.fromkeys(filters, 1) | dict.fromkeys(fleeting, 0)
         self._messages: queue.Queue[MQTTMessage] = queue.Queue()
         self._answered = threading.Event()
         self._current: set[int] = set()  # The ids that came over the present connection.
@@ -117,16 +123,20 @@ class Session:
         if reason.is_failure:
             self._answer(refusal(self._broker, reason))
         elif self._filters:
-            client.subscribe([(each, 1) for each in self._filters])
+            client.subscribe(list(self._filters.items()))
         else:
             self._answer(None)
 
-    def _on_subscribe(self, _c: Client, _u: Any, _m: int, reasons: list[ReasonCode], _p: Any) -> None:
-        refused = [each for each, why in zip(self._filters, reasons, strict=False) if why.is_failure]
+    def _on_subscribe(
+        self, _c: Client, _u: Any, _m: int, reasons: list[ReasonCode], _p: Any
+    ) -> None:
+        refused = [
+            each for each, why in zip(self._filters, reasons, strict=False) if why.is_failure
+        ]
         self._answer(f"the broker refused the subscription to {refused[0]}" if refused else None)
 
     def _on_message(self, _c: Client, _u: Any, message: MQTTMessage) -> None:
-        if self._is_durable:
+        if self._is_durable and message.qos:
             self._current.add(id(message))
         self._messages.put(message)
 

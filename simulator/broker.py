@@ -44,7 +44,9 @@ async def _serve(address: str, started: Future[None], stop: threading.Event) -> 
         broker = Broker(
             {
                 "listeners": {"default": {"type": "tcp", "bind": address}},
-                "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+                "plugins": {
+                    "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
+                },
             }
         )
         await broker.start()

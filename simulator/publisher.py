@@ -45,7 +45,11 @@ class Shot(NamedTuple):
 
 def reply_and_status_filters(topics: Topics, names: Iterable[str]) -> list[str]:
     """Return what a publisher's session must subscribe to."""
-    return [each for name in names for each in (topics.sensor(name, "reply"), topics.sensor(name, "status"))]
+    return [
+        each
+        for name in names
+        for each in (topics.sensor(name, "reply"), topics.sensor(name, "status"))
+    ]
 
 
 class Publisher:
@@ -65,15 +69,18 @@ class Publisher:
         command = Command(id=new_command_id(), action="replay", by="replay")
         reply = self._session.ask(self._topics, name, command, REPLY_TIMEOUT_S)
         if reply is None:
-            log.warning("no agent answers for %s; is one running, with an entry that matches?", name)
+            log.warning(
+                "no agent answers for %s; is one running, with an entry that matches?", name
+            )
         elif not reply.ok:
             raise BrokerError(f"the agent will not start a replay. {reply.text}")
         return reply.interval_s if reply else None
 
-    def publish(self, shots: Iterable[Shot], on_frame: Callable[[], None] = lambda: None) -> None:
-        """Send frames, which must have times. Raises BrokerError."""
+    def publish(self, shots: Iterable[Shot], on_frame: Callable[[], None] = lambda: None) -> int:
+        """Send frames, which must have times, and return how many. Raises BrokerError."""
         speed = self._manner.speed
         due_s, previous_s, pause_s = time.monotonic(), None, float("inf")
+        count = 0
         for shot in shots:
             time_s = shot.frame.time_s or 0.0
             if speed is None:
@@ -85,11 +92,13 @@ class Publisher:
                     self._listen(left_s)
             previous_s = time_s
             self._send(shot)
+            count += 1
             on_frame()
         while self._unconfirmed:
             self._session.confirm(self._unconfirmed.popleft())
         if speed is None:
             self._wait_for_answers(0)
+        return count
 
     def _send(self, shot: Shot) -> None:
         manner = self._manner
@@ -128,7 +137,9 @@ class Publisher:
         self.latest[status.sensor] = status
         waiting = self._unanswered.get(status.sensor, deque())
         answered_s = parse_time(status.time) or 0.0
-        place = next((at for at, (time_s, _) in enumerate(waiting) if abs(time_s - answered_s) < 1e-4), None)
+        place = next(
+            (at for at, (time_s, _) in enumerate(waiting) if abs(time_s - answered_s) < 1e-4), None
+        )
         for _ in range(0 if place is None else place + 1):
             waiting.popleft()
         return place is not None

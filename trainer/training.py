@@ -36,7 +36,9 @@ def train(lives: Sequence[Life], recipe: Recipe, workers: Workers) -> Model:
         log.warning("the model has no held-out scores: %s", error)
         return model
     scores = {
-        contender: {name: round(value, 6) if math.isfinite(value) else None for name, value in each.items()}
+        contender: {
+            name: round(value, 6) if math.isfinite(value) else None for name, value in each.items()
+        }
         for contender, each in overall.items()
     }
     return Model(structs.replace(model.header, held_out_scores=scores), model.arrays)

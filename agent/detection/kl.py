@@ -92,7 +92,9 @@ class KlDetector:
             allowance = _speed_allowance(baseline, point)
             sustained, typical = baseline.distances(pace, slack, allowance)
             names = baseline.state.names
-            verdict.kl[channel] = {name: z * z / 2 for name, z in zip(names, sustained, strict=True)}
+            verdict.kl[channel] = {
+                name: z * z / 2 for name, z in zip(names, sustained, strict=True)
+            }
             verdict.learning |= baseline.state.seen < pace.learning
             verdict.quiet &= bool(baseline.state.mean) and typical < QUIET * self._limit
             if max(sustained, default=0.0) > worst:

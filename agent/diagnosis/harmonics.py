@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from agent.bearing import Fault
+from agent.bearing import CARRIERS, Fault
 from agent.indicators.bands import FEWEST_PERIODS
 from agent.indicators.spectra import EnvelopeSpectrum
 from agent.messages import Evidence, Line
@@ -23,8 +23,6 @@ FLOOR_WIDTH_HZ = 40.0
 FEWEST_FLOOR_BINS = 32
 STANDS_OUT = 1.5  # Over the other teeth of a comb, for a line to be more than one of them.
 
-# A defect that moves through the load zone is modulated at the rate at which it moves.
-CARRIERS: dict[Fault, Fault] = {"inner_race": "shaft", "ball": "cage"}
 STRIKING: tuple[Fault, ...] = ("outer_race", "inner_race", "ball")
 
 
@@ -54,7 +52,8 @@ def find_families(
             continue
         power = sum(float(envelope.amplitude_g[peak]) ** 2 for peak in lines.values())
         excess = (
-            ORDER_WEIGHTS[order - 1] * (heights_db[peak] - NOISE_DB) for order, peak in lines.items()
+            ORDER_WEIGHTS[order - 1] * (heights_db[peak] - NOISE_DB)
+            for order, peak in lines.items()
         )
         spacing_hz = faults_hz[CARRIERS[fault]] * found_hz / expected_hz if fault in CARRIERS else 0
         families.append(
@@ -77,7 +76,9 @@ def _line(order: int, peak: int, heights_db: Floats, bin_hz: float) -> Line:
     return Line(order, round(peak * bin_hz, 2), round(float(heights_db[peak]), 1))
 
 
-def _sidebands(heights_db: Floats, bin_hz: float, centre_hz: float, spacing_hz: float) -> list[Line]:
+def _sidebands(
+    heights_db: Floats, bin_hz: float, centre_hz: float, spacing_hz: float
+) -> list[Line]:
     lines = []
     for order in (-2, -1, 1, 2) if spacing_hz else ():
         peak = _peak_near(heights_db, (centre_hz + order * spacing_hz) / bin_hz, 1.5)
@@ -87,7 +88,10 @@ def _sidebands(heights_db: Floats, bin_hz: float, centre_hz: float, spacing_hz: 
 
 
 def _is_part_of_slower_comb(
-    envelope: EnvelopeSpectrum, lines: dict[int, int], found_hz: float, faults_hz: dict[Fault, float]
+    envelope: EnvelopeSpectrum,
+    lines: dict[int, int],
+    found_hz: float,
+    faults_hz: dict[Fault, float],
 ) -> bool:
     """Return whether the lines are just some of the many harmonics of the shaft or the cage."""
     amplitude = envelope.amplitude_g
@@ -119,7 +123,9 @@ def _heights_db(amplitude: Floats, width: int) -> Floats:
     for index in range(1, len(amplitude)):
         place = min(max(index / size - 0.5, 0.0), blocks - 1.0)
         left = int(place)
-        floor = medians[left] + (place - left) * (medians[min(left + 1, blocks - 1)] - medians[left])
+        floor = medians[left] + (place - left) * (
+            medians[min(left + 1, blocks - 1)] - medians[left]
+        )
         if amplitude[index] > 2 * floor > 0:  # Lower bins are plainly noise; spare the logarithm.
             heights[index] = 20 * math.log10(amplitude[index] / floor)
     return heights
@@ -130,7 +136,8 @@ def _peak_near(values: Floats, centre: float, half_width: float) -> int:
     """Return the highest bin within `half_width` of `centre`, or 0 if none is in range."""
     best = 0
     for index in range(
-        max(math.ceil(centre - half_width), 1), min(math.floor(centre + half_width) + 1, len(values))
+        max(math.ceil(centre - half_width), 1),
+        min(math.floor(centre + half_width) + 1, len(values)),
     ):
         if best == 0 or values[index] > values[best]:
             best = index

@@ -175,6 +175,8 @@ def _cut_stream(route: Route, stream: Stream, payload: bytes, shelf: Shelf) -> l
 
 def _stream_lengths(route: Route, stream: Stream, rate_hz: float, channels: int) -> tuple[int, int]:
     if not limits.SHORTEST_FRAME <= stream.frame_s * rate_hz <= limits.SAMPLES / channels:
-        raise FrameError("oversized", f"a frame of {stream.frame_s:g} s at {rate_hz:g} Hz is unusable")
+        raise FrameError(
+            "oversized", f"a frame of {stream.frame_s:g} s at {rate_hz:g} Hz is unusable"
+        )
     length = round(stream.frame_s * rate_hz)
     return length, max(round(route.sensor.nominal_interval_s * rate_hz), length)

@@ -83,7 +83,9 @@ class Mapped:
 
     def find(self, path: str | None) -> Any:
         """Return the value at a field path, or None."""
-        found = (_follow(self._document, each.split(".")) for each in (path or "").split("|") if each)
+        found = (
+            _follow(self._document, each.split(".")) for each in (path or "").split("|") if each
+        )
         return next((value for value in found if value is not None), None)
 
     def number(self, path: str | None) -> float | None:

@@ -99,7 +99,9 @@ def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any]:
         raise FrameError("oversized", f"more than {limits.SAMPLES} samples")
     flat = np.frombuffer(body, dtype)
     length = len(flat) // channels
-    return flat.reshape(length, channels).T if packing.interleaved else flat.reshape(channels, length)
+    return (
+        flat.reshape(length, channels).T if packing.interleaved else flat.reshape(channels, length)
+    )
 
 
 def stacked(channels: dict[str, Any]) -> NDArray[Any]:

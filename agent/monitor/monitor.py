@@ -150,7 +150,9 @@ class Monitor:
         alerts = []
         if old is not None:
             text = f"The bearing at {self.name} was replaced."
-            changes = [each for kind in list(old.alerts.standing) for each in old.alerts.clear(kind, text)]
+            changes = [
+                each for kind in list(old.alerts.standing) for each in old.alerts.clear(kind, text)
+            ]
             alerts = self._restate(now_s, changes, by=by).alerts
         self._state.run = new_run(self.name, old.number + 1 if old else 1, now_s)
         self._state.run.is_replay = replay

@@ -24,7 +24,9 @@ class _FleetCollector(Collector):
             ("gaps", "Gaps in a sensor's frames", health.gaps),
         ):
             yield CounterMetricFamily(f"bearingwatch_{name}", text, count)
-        rejected = CounterMetricFamily("bearingwatch_rejected", "Messages refused", labels=["reason"])
+        rejected = CounterMetricFamily(
+            "bearingwatch_rejected", "Messages refused", labels=["reason"]
+        )
         for reason, count in health.rejected.items():
             rejected.add_metric([reason], count)
         yield rejected

@@ -99,7 +99,11 @@ class PageServer:
             with reading(agent.settings.state_dir) as connection:
                 fleet = fleet_view(connection, agent.settings, agent.health(), agent.obstacle())
             if path == "/metrics":
-                return HTTPStatus.OK, "text/plain; version=0.0.4; charset=utf-8", render_metrics(fleet)
+                return (
+                    HTTPStatus.OK,
+                    "text/plain; version=0.0.4; charset=utf-8",
+                    render_metrics(fleet),
+                )
             return HTTPStatus.OK, _JSON, encode(fleet)
         if path == "/api/sensor":
             query = parse_qs(environ.get("QUERY_STRING", ""))

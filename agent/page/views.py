@@ -74,9 +74,13 @@ def sensor_view(
             sensor.geometry.fault_frequencies_hz(status.shaft_rpm or sensor.shaft_rpm),
         )
     trend = history.trend(connection, status, TREND_POINTS, whole=whole)
-    return SensorView(status, trend, spectrum, records.latest_alerts(connection, name, ALERTS_SHOWN))
+    return SensorView(
+        status, trend, spectrum, records.latest_alerts(connection, name, ALERTS_SHOWN)
+    )
 
 
 def _risk(summary: records.Summary) -> tuple[int, float, str]:
-    urgency = _URGENCY.get(summary.condition, _URGENCY.get(summary.state, 3 if summary.alerts else 4))
+    urgency = _URGENCY.get(
+        summary.condition, _URGENCY.get(summary.state, 3 if summary.alerts else 4)
+    )
     return urgency, float("inf") if summary.median_s is None else summary.median_s, summary.sensor

@@ -24,7 +24,9 @@ def damage_terms(
 ) -> Floats:
     """Return (1, ln headroom, ln time since onset) for each frame."""
     headroom = np.maximum(failure_rise - rise, 0.0) + LEAST_HEADROOM
-    return np.array([np.ones_like(rise), np.log(headroom), np.log1p(since_onset_s / onset_offset_s)]).T
+    return np.array(
+        [np.ones_like(rise), np.log(headroom), np.log1p(since_onset_s / onset_offset_s)]
+    ).T
 
 
 class Wear:

@@ -33,7 +33,9 @@ class Courier:
             messages = outbox.after(connection, self._last_id, room)
             self.is_behind = len(messages) == room
             for each in messages:
-                self._unconfirmed[self._link.publish(each.topic, each.payload, bool(each.retain))] = each.id
+                self._unconfirmed[
+                    self._link.publish(each.topic, each.payload, bool(each.retain))
+                ] = each.id
                 self._last_id = each.id
 
     def send_now(self, topic: str, payload: bytes) -> None:

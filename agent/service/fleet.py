@@ -33,7 +33,9 @@ class Member:
 class Fleet:
     """Every write joins the caller's transaction. After a rollback, build a new fleet."""
 
-    def __init__(self, connection: Connection, settings: Settings, models: dict[Path, Model]) -> None:
+    def __init__(
+        self, connection: Connection, settings: Settings, models: dict[Path, Model]
+    ) -> None:
         self.members: dict[str, Member] = {}
         self.announced: list[Alert] = []
         self._connection, self._settings, self._models = connection, settings, models
@@ -48,7 +50,9 @@ class Fleet:
         if name in self.members:
             return self.members[name]
         if len(self.members) >= self._settings.limits.sensors:
-            raise FrameError("too_many_sensors", f"limits.sensors is {self._settings.limits.sensors}")
+            raise FrameError(
+                "too_many_sensors", f"limits.sensors is {self._settings.limits.sensors}"
+            )
         return self._load(name)
 
     def record(self, member: Member, assessment: Assessment, *, announce: bool = True) -> None:

@@ -103,7 +103,9 @@ class Link:
             self._requests, self.refused = {}, {}
             self._request(self._filters)
 
-    def _on_subscribe(self, _c: Client, _u: Any, mid: int, reasons: list[ReasonCode], _p: Any) -> None:
+    def _on_subscribe(
+        self, _c: Client, _u: Any, mid: int, reasons: list[ReasonCode], _p: Any
+    ) -> None:
         with self._lock:
             for each, reason in zip(self._requests.pop(mid, ()), reasons, strict=False):
                 if reason.is_failure:
@@ -112,11 +114,15 @@ class Link:
                     log.error("%s", why)
             if not self._requests and not self.is_ready:
                 self.ready_since_s, self.problem = time.monotonic(), None
-                log.info("connected to %s, with %d subscriptions", self._broker.url, len(self._filters))
+                log.info(
+                    "connected to %s, with %d subscriptions", self._broker.url, len(self._filters)
+                )
         self._inbox.wake()
 
     def _on_connect_fail(self, _c: Client, _u: Any) -> None:
-        self._report(unreachable(self._broker, sys.exception()))  # paho calls this while handling it.
+        self._report(
+            unreachable(self._broker, sys.exception())
+        )  # paho calls this while handling it.
 
     def _on_disconnect(self, _c: Client, _u: Any, _f: Any, reason: ReasonCode, _p: Any) -> None:
         with self._lock:

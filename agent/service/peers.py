@@ -36,5 +36,7 @@ class Peers:
         for agent_id, (names, globs) in self._claims.items():
             matched = {name for glob in globs for name in our_sensors if fnmatchcase(name, glob)}
             if shared := sorted(names | matched):
-                lines.append(f"agent {quoted(agent_id)} also claims {quoted(', '.join(shared), 200)}")
+                lines.append(
+                    f"agent {quoted(agent_id)} also claims {quoted(', '.join(shared), 200)}"
+                )
         return lines

@@ -114,13 +114,17 @@ class Pipeline:
             except (sqlite3.Error, OSError):
                 raise
             except Exception:  # Unacknowledged, the message would come back and stop every sensor.
-                log.exception("%s: a message met a fault in bearingwatch; please report it", route.name)
+                log.exception(
+                    "%s: a message met a fault in bearingwatch; please report it", route.name
+                )
                 self._uncommitted.rejected["internal"] += 1
 
     def _handle_samples(self, route: Route, message: Inbound) -> None:
         limit_mb = self._settings.limits.payload_mb
         if len(message.payload) > limit_mb * 1e6:
-            raise FrameError("oversized", f"{len(message.payload)} bytes; the limit is {limit_mb:g} MB")
+            raise FrameError(
+                "oversized", f"{len(message.payload)} bytes; the limit is {limit_mb:g} MB"
+            )
         member = self.fleet.member(route.name)
         in_pieces = is_piece(route, message.payload)
         if message.retained and (in_pieces or member.monitor.has_seen_frames):
@@ -143,7 +147,9 @@ class Pipeline:
         member.heard_s = time.monotonic()
         if gap_s := assessment.status.gap_s:
             events["gaps"] += 1
-            log.warning("%s: %s: nothing for %s", monitor.name, "frames are missing", duration(gap_s))
+            log.warning(
+                "%s: %s: nothing for %s", monitor.name, "frames are missing", duration(gap_s)
+            )
         self.fleet.record(member, assessment)
         self._evidence.note(self._connection, frame, assessment, self._settings.storage.evidence_mb)
 

@@ -52,7 +52,9 @@ def _compose(text: str, path: Path) -> yaml.Node:
     for width in _TAB_WIDTHS:
         try:
             spaced = "\n".join(line.expandtabs(width) for line in lines)
-            node: yaml.Node | None = yaml.compose(spaced, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+            node: yaml.Node | None = yaml.compose(
+                spaced, getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+            )
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             problem = f"line {line}: not valid YAML: {error.problem}"
@@ -121,7 +123,9 @@ class _Reader:
             return self._struct(node, kind, place)
         if isinstance(kind, types.DictType):
             pairs = self._pairs(node, place, fold_case=False).items()
-            return {key: self.read(value, kind.value_type, f"{place}.{key}") for key, value in pairs}
+            return {
+                key: self.read(value, kind.value_type, f"{place}.{key}") for key, value in pairs
+            }
         if isinstance(kind, types.VarTupleType | types.TupleType):
             item = kind.item_type if isinstance(kind, types.VarTupleType) else kind.item_types[0]
             nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]

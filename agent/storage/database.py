@@ -142,7 +142,9 @@ def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
         with closing(_read_only(path)) as connection:
             connection.execute("BEGIN")
             if _version(connection, path) < len(MIGRATIONS):
-                raise StorageError(f"{path} is of an older version; run the agent once to upgrade it")
+                raise StorageError(
+                    f"{path} is of an older version; run the agent once to upgrade it"
+                )
             yield connection
     except sqlite3.Error as error:
         raise StorageError(f"cannot read {path}: {error}") from None

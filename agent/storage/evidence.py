@@ -42,7 +42,10 @@ class EvidenceKeeper:
             _store(connection, name, [*earlier, _described(frame, assessment)], cap_mb * 1e6)
         elif inputs and (inputs["doubt"] or inputs["alarmed"]):
             self._held[name] = [*earlier, _described(frame, assessment)][-BEFORE:]
-            while sum(each[-1][2].samples.nbytes for each in self._held.values()) * BEFORE > HELD_BYTES:
+            while (
+                sum(each[-1][2].samples.nbytes for each in self._held.values()) * BEFORE
+                > HELD_BYTES
+            ):
                 del self._held[next(iter(self._held))]
 
 

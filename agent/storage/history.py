@@ -43,7 +43,9 @@ class TrendPoint(NamedTuple):
     threshold: float | None
 
 
-def append(connection: Connection, sequence: int, status: Status, reading: Reading, keep: int) -> None:
+def append(
+    connection: Connection, sequence: int, status: Status, reading: Reading, keep: int
+) -> None:
     """Add a frame's row, and drop those more than `keep` frames old."""
     packed = {
         name: _VALUES.pack(*[values.get(indicator, math.nan) for indicator in INDICATORS])
@@ -105,7 +107,9 @@ def trend(connection: Connection, status: Status, points: int, *, whole: bool) -
     found = sorted(
         TrendPoint._make(row)
         for landmark, limit, every in wanted
-        for row in connection.execute(select, (status.sensor, landmark, limit, status.run_id, every))
+        for row in connection.execute(
+            select, (status.sensor, landmark, limit, status.run_id, every)
+        )
     )
     return found if whole else [point for point in found if point.frame > status.frame - points]
 

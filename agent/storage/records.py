@@ -140,7 +140,9 @@ def runs(connection: Connection) -> Iterator[RunRecord]:
 
 
 def add_alert(connection: Connection, alert: Alert, message: bytes) -> None:
-    connection.execute("INSERT INTO alerts (sensor, message) VALUES (?, ?)", (alert.sensor, message))
+    connection.execute(
+        "INSERT INTO alerts (sensor, message) VALUES (?, ?)", (alert.sensor, message)
+    )
     _trim(connection, "alerts", alert.sensor)
 
 

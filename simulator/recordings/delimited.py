@@ -117,7 +117,9 @@ def _delimiter(head: list[str]) -> str:
 
 def _rows(data: bytes, delimiter: str, path: Path, first_line: int = 1) -> Iterator[Row]:
     """Yield the lines that are not blank."""
-    lines = (line.decode(errors="replace").rstrip("\x1a") for line in data.splitlines()[first_line - 1 :])
+    lines = (
+        line.decode(errors="replace").rstrip("\x1a") for line in data.splitlines()[first_line - 1 :]
+    )
     if delimiter == WHITESPACE:
         lines = (line.expandtabs(1).strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -197,7 +199,9 @@ def _is_one_column_with_decimal_commas(rows: list[Row], path: Path) -> bool:
     )
 
 
-def _names(above: list[Row], shape: tuple[bool | None, ...], delimiter: str, path: Path) -> list[str]:
+def _names(
+    above: list[Row], shape: tuple[bool | None, ...], delimiter: str, path: Path
+) -> list[str]:
     """Return the header, which is the last line above the body, with any line of units."""
     width = len(shape)
     units = [""] * width
@@ -275,7 +279,10 @@ def _parse_with_numpy(data: bytes, layout: Layout) -> list[Floats]:
 
 
 def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list[str]]:
-    width, needed = len(layout.names), len(_shape(["1" if each else "" for each in layout.is_numeric]))
+    width, needed = (
+        len(layout.names),
+        len(_shape(["1" if each else "" for each in layout.is_numeric])),
+    )
     rows = []
     for line, cells in _body(data, layout, path):
         if len(cells) < needed or any(cells[width:]):
@@ -287,7 +294,9 @@ def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list
         if is_numeric is None and all(to_number(text) is not None for text in texts if text):
             is_numeric = any(texts)
         if is_numeric:
-            columns.append(np.array([_cell(cells[index], line, layout, path) for line, cells in rows]))
+            columns.append(
+                np.array([_cell(cells[index], line, layout, path) for line, cells in rows])
+            )
         else:
             columns.append(texts if any(texts) else [])
     return columns

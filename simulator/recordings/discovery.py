@@ -69,20 +69,33 @@ def _looks_like_waveform(path: Path) -> bool:
 
 def _with_own_entry(run: Run) -> Run:
     """A run picked out of a folder keeps what that folder's manifest says."""
-    listed = [each for each in run.path.absolute().parent.iterdir() if each.name.lower() == manifest.FILE_NAME]
+    listed = [
+        each
+        for each in run.path.absolute().parent.iterdir()
+        if each.name.lower() == manifest.FILE_NAME
+    ]
     entries = manifest.read_manifest(listed[0]) if listed else []
     return replace(run, entry=next((each for each in entries if _is_named(run, each.run)), None))
 
 
 def _runs_in(folder: Path, depth: int) -> Iterator[Run]:
     try:
-        children = sorted((each for each in folder.iterdir() if not _IGNORED.fullmatch(each.name)), key=natural_key)
+        children = sorted(
+            (each for each in folder.iterdir() if not _IGNORED.fullmatch(each.name)),
+            key=natural_key,
+        )
     except OSError as error:
         raise RecordingError(f"{folder}: {error.strerror}") from None
     listed = next((each for each in children if each.name.lower() == manifest.FILE_NAME), None)
-    files = [each for each in children if each != listed and each.is_file() and is_recording_name(each)]
+    files = [
+        each for each in children if each != listed and each.is_file() and is_recording_name(each)
+    ]
     frames = _series(files)
-    if listed is None and len(frames) > 1 and not (is_trend_table(frames[0]) or is_trend_table(frames[-1])):
+    if (
+        listed is None
+        and len(frames) > 1
+        and not (is_trend_table(frames[0]) or is_trend_table(frames[-1]))
+    ):
         yield _run_of_frames(folder, frames, files)
         return
     tables = [each for each in files if is_trend_table(each)]
@@ -120,7 +133,9 @@ def _is_readable(path: Path) -> bool:
 def _run_of_frames(folder: Path, frames: list[Path], files: list[Path]) -> Run:
     _report_strays(folder, sorted(set(files) - set(frames)))
     numbers = [_DIGITS.findall(each.stem) for each in frames if not IMS_NAME.match(each.name)]
-    steps = [int(later[-1]) - int(earlier[-1]) for earlier, later in pairwise(filter(None, numbers))]
+    steps = [
+        int(later[-1]) - int(earlier[-1]) for earlier, later in pairwise(filter(None, numbers))
+    ]
     if steps.count(1) > len(steps) / 2 and (missing := sum(step - 1 for step in steps if step > 1)):
         log.warning("%s: %d files are missing from the numbering", folder, missing)
     return _with_own_entry(Run(folder.resolve().name, folder, tuple(frames)))
@@ -135,7 +150,10 @@ def _report_strays(folder: Path, strays: list[Path]) -> None:
 def _is_named(run: Run, name: str) -> bool:
     parts = Path(name.replace("\\", "/").casefold()).parts
     path = Path(str(run.path.resolve()).casefold())
-    return parts in (path.parts[-len(parts) :], (*path.parent.parts, run.name.casefold())[-len(parts) :])
+    return parts in (
+        path.parts[-len(parts) :],
+        (*path.parent.parts, run.name.casefold())[-len(parts) :],
+    )
 
 
 def _described(runs: list[Run], path: Path, *, every: bool) -> list[Run]:

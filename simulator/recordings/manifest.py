@@ -49,8 +49,17 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     Without a header, the columns are the run and `second_column`.
     """
     rows = read_rows(path)
-    headers = [[_SYNONYMS.get(name, name) for name, _ in map(split_name, cells)] for _, cells in rows]
-    start = next((place for place, names in enumerate(headers) if "run" in names and len(set(names) - {""}) > 1), None)
+    headers = [
+        [_SYNONYMS.get(name, name) for name, _ in map(split_name, cells)] for _, cells in rows
+    ]
+    start = next(
+        (
+            place
+            for place, names in enumerate(headers)
+            if "run" in names and len(set(names) - {""}) > 1
+        ),
+        None,
+    )
     names = ["run", second_column] if start is None else headers[start]
     body = rows if start is None else rows[start + 1 :]
     if start is None and body and not any(body[0][1][1:]):
@@ -58,7 +67,9 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     for line, cells in body:
         if not cells[0].startswith("# "):
             if any(cells[len(names) :]):
-                raise RecordingError(f"{path}, line {line}: expected the columns {', '.join(names)}")
+                raise RecordingError(
+                    f"{path}, line {line}: expected the columns {', '.join(names)}"
+                )
             yield f"{path}, line {line}", dict(zip(names, map(unguarded, cells), strict=False))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from agent.errors import FrameError, RecordingError
@@ -30,6 +30,10 @@ class Run:
     def sensor_name(self) -> str:
         return (self.entry and self.entry.sensor) or self.name
 
+    def absolute(self) -> "Run":
+        """Return the run as a process in another working folder can find it."""
+        return replace(self, path=self.path.absolute(), files=tuple(map(Path.absolute, self.files)))
+
     def settings(self, settings: Settings) -> SensorSettings:
         """Return the run's entry under `sensors`. An exported table can do without one."""
         entry = self.entry
@@ -37,7 +41,10 @@ class Run:
             return settings.sensor(self.sensor_name)
         # The bands are in the table already, so the geometry plays no part.
         return SensorSettings(
-            id="exported", bearing="skf-6205", shaft_rpm=entry.shaft_rpm, interval_s=entry.interval_s
+            id="exported",
+            bearing="skf-6205",
+            shaft_rpm=entry.shaft_rpm,
+            interval_s=entry.interval_s,
         )
 
     def recordings(self, interval_s: float | None) -> Iterator[tuple[float, Recording]]:
@@ -47,7 +54,11 @@ class Run:
             recording = read_recording(path)
             if recording.time_s is not None:
                 time_s = recording.time_s
-            elif previous and recording.time_of_day_s is not None and previous.time_of_day_s is not None:
+            elif (
+                previous
+                and recording.time_of_day_s is not None
+                and previous.time_of_day_s is not None
+            ):
                 time_s += round((recording.time_of_day_s - previous.time_of_day_s) % 86_400, 3)
             elif previous:
                 time_s += interval_s or DEFAULT_INTERVAL_S

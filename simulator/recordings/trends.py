@@ -33,7 +33,16 @@ _INDICATOR_FIRST = re.compile(rf"({_ANY_SPELLING})_(.+)")
 _LEVEL_HEADER = re.compile(rb"(?<![a-z])(rms|std)(?![a-z])(?!\s*[:=])[^\r\n]*[\r\n]", re.I)
 _CHANNEL_NAMES = {"h": "horizontal", "v": "vertical", None: "x"}
 _SIGNED = ("skewness", "mean")
-_UNITLESS = ("skewness", "kurtosis", "entropy", "crest", "clearance", "shape", "impulse", "velocity_mm_s")
+_UNITLESS = (
+    "skewness",
+    "kurtosis",
+    "entropy",
+    "crest",
+    "clearance",
+    "shape",
+    "impulse",
+    "velocity_mm_s",
+)
 
 
 @dataclass(frozen=True)
@@ -51,20 +60,31 @@ class Trend:
     def readings(self) -> Iterator[Reading]:
         for row in range(len(self)):
             channels = {
-                channel: {name: float(values[row]) for name, values in series.items() if not math.isnan(values[row])}
+                channel: {
+                    name: float(values[row])
+                    for name, values in series.items()
+                    if not math.isnan(values[row])
+                }
                 for channel, series in self.channels.items()
             }
             time_s, shaft_rpm, age_s = (
                 None if math.isnan(each[row]) else float(each[row])
                 for each in (self.time_s, self.shaft_rpm, self.age_s)
             )
-            yield Reading({name: each for name, each in channels.items() if each}, time_s, shaft_rpm, age_s)
+            yield Reading(
+                {name: each for name, each in channels.items() if each}, time_s, shaft_rpm, age_s
+            )
 
     @classmethod
     def of(cls, readings: Iterable[Reading]) -> "Trend":
         """Gather readings, keeping nothing of their waveforms."""
         rows = [replace(each, signals={}) for each in readings]
-        pairs = dict.fromkeys((channel, name) for row in rows for channel, each in row.channels.items() for name in each)
+        pairs = dict.fromkeys(
+            (channel, name)
+            for row in rows
+            for channel, each in row.channels.items()
+            for name in each
+        )
         channels: dict[str, dict[str, Floats]] = {}
         for channel, name in pairs:
             values = [row.channels.get(channel, {}).get(name, math.nan) for row in rows]
@@ -114,7 +134,10 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
     time_s = _times(table)
     order = slice(None, None, -1 if _is_newest_first(table, time_s) else 1)
     return Trend(
-        {channel: {name: each[order] for name, each in series.items()} for channel, series in channels.items()},
+        {
+            channel: {name: each[order] for name, each in series.items()}
+            for channel, series in channels.items()
+        },
         (missing if time_s is None else time_s)[order],
         others["shaft_rpm"][order],
         others["age_s"][order],
@@ -124,7 +147,9 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
 def write_trend(trend: Trend, path: Path) -> None:
     """Write a table that `read_trend` reads back."""
     series = {"age_s": trend.age_s, "shaft_rpm": trend.shaft_rpm} | {
-        columns.guarded(f"{channel}_{name} (g)" if name not in _UNITLESS else f"{channel}_{name}"): values
+        columns.guarded(
+            f"{channel}_{name} (g)" if name not in _UNITLESS else f"{channel}_{name}"
+        ): values
         for channel, indicators in trend.channels.items()
         for name, values in indicators.items()
     }
@@ -132,7 +157,9 @@ def write_trend(trend: Trend, path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["time", *series])
         for time_s, *values in zip(trend.time_s, *series.values(), strict=True):
-            writer.writerow([iso_time(time_s), *("" if math.isnan(each) else f"{each:.10g}" for each in values)])
+            writer.writerow(
+                [iso_time(time_s), *("" if math.isnan(each) else f"{each:.10g}" for each in values)]
+            )
 
 
 def _indicator(header: str) -> tuple[str, str] | None:
@@ -165,19 +192,25 @@ def _to_g(header: str, name: str, sensor: SensorSettings | None, path: Path) -> 
     return G_PER_UNIT.get(unit_named(unit) or "", 1.0)  # A rise shows in any unit.
 
 
-def _with_levels(table: Table, channels: dict[str, dict[str, Floats]]) -> dict[str, dict[str, Floats]]:
+def _with_levels(
+    table: Table, channels: dict[str, dict[str, Floats]]
+) -> dict[str, dict[str, Floats]]:
     """Return the channels that have a level, which each row must give for one at least."""
     channels = {name: each for name, each in channels.items() if {"rms", "std"} & set(each)}
     if not channels:
         raise RecordingError(
             f"{table.path} is no trend table: it needs a header line with a column like rms or h_rms"
         )
-    has_level = np.array([~np.isnan(each.get("std", each.get("rms", 0))) for each in channels.values()])
+    has_level = np.array(
+        [~np.isnan(each.get("std", each.get("rms", 0))) for each in channels.values()]
+    )
     if not has_level.any(axis=0).all():
         raise table.error(int(has_level.any(axis=0).argmin()), "the level is missing")
     for series, is_there in zip(channels.values(), has_level, strict=True):
         if "absolute_mean" not in series and {"rms", "shape"} <= set(series):
-            series["absolute_mean"] = series["rms"] / np.where(series["shape"] > 0, series["shape"], np.nan)
+            series["absolute_mean"] = series["rms"] / np.where(
+                series["shape"] > 0, series["shape"], np.nan
+            )
         series.update({name: np.where(is_there, values, np.nan) for name, values in series.items()})
     return channels
 

@@ -28,7 +28,9 @@ SLOWEST_UNLABELLED_HZ = 100  # A slower clock with no unit is not counting secon
 EARLIEST_EPOCH_S = 1e9
 SHORTEST_SIGNAL = 16
 
-_OTHER_QUANTITY = re.compile(r"temp(erature)?(_\w+)?|tach\w*|load\w*|torque\w*|current\w*|label|class")
+_OTHER_QUANTITY = re.compile(
+    r"temp(erature)?(_\w+)?|tach\w*|load\w*|torque\w*|current\w*|label|class"
+)
 _NOT_ACCELERATION = ("mm/s", "m/s", "in/s", "ips", "µm", "μm", "um", "mm", "mil")
 _RATE_NAMES = {"fs", "sr", "rate", "sample_rate", "samplerate", "sampling_rate", "sample_rate_hz"}
 _CHANNEL_DECORATION = re.compile(r"^x\d+_(?=\w\w_time$)|(?<=_\w\w)_time$|_vibration_signals$")
@@ -39,7 +41,9 @@ class Recording:
     """A waveform with whatever its file says about it."""
 
     path: Path
-    channels: list[tuple[str, str | None, Floats]] = field(default_factory=list)  # Name, unit, values.
+    channels: list[tuple[str, str | None, Floats]] = field(
+        default_factory=list
+    )  # Name, unit, values.
     sample_rate_hz: float | None = None
     ticks_per_sample: float | None = None  # From a time column that names no unit.
     shaft_rpm: float | None = None
@@ -89,7 +93,9 @@ class Recording:
 
 def is_recording_name(path: Path) -> bool:
     """Return whether a file is of a kind that could hold a waveform or a table."""
-    return path.suffix.lower() in TEXT_SUFFIXES + ARRAY_SUFFIXES or bool(IMS_NAME.fullmatch(path.name))
+    return path.suffix.lower() in TEXT_SUFFIXES + ARRAY_SUFFIXES or bool(
+        IMS_NAME.fullmatch(path.name)
+    )
 
 
 def read_recording(path: Path) -> Recording:
@@ -122,7 +128,9 @@ def _read_text(recording: Recording, table: Table) -> None:
     numeric = [column for column in table.columns if not isinstance(column, list)]
     for column in numeric:
         if not np.isfinite(column).all():
-            raise table.error(int(np.argmin(np.isfinite(column))), "a value is missing or not finite")
+            raise table.error(
+                int(np.argmin(np.isfinite(column))), "a value is missing or not finite"
+            )
     if _is_pronostia(table, numeric):
         hour, minute, second, micro = numeric[:4]
         clock_s = np.unwrap(3600 * hour + 60 * minute + second + micro / 1e6, period=86_400)
@@ -220,7 +228,11 @@ def _read_mat(recording: Recording) -> None:
     variables = loadmat(recording.path, simplify_cells=True)
     for value in list(variables.values()):
         variables |= value if isinstance(value, dict) else {}  # The fields of a struct.
-    arrays = {name: np.asarray(value) for name, value in variables.items() if isinstance(value, np.ndarray | int | float)}
+    arrays = {
+        name: np.asarray(value)
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray | int | float)
+    }
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "fiu"}
     longest = max((max(array.shape, default=1) for array in numeric.values()), default=0)
     for name, array in numeric.items():
@@ -231,4 +243,6 @@ def _read_mat(recording: Recording) -> None:
         elif max(array.shape, default=1) == longest >= SHORTEST_SIGNAL:
             _take_array(recording, name, array)
         elif array.size >= SHORTEST_SIGNAL:
-            log.warning("%s: %s is shorter than the other signals, and is left out", recording.path, name)
+            log.warning(
+                "%s: %s is shorter than the other signals, and is left out", recording.path, name
+            )

@@ -75,7 +75,11 @@ class SyntheticBearing:
         age, index, samples = 0, 0, np.zeros((rig.channels, rig.samples))
         while age < self.life and index != most:
             random = np.random.default_rng([self.seed, 1, index])
-            now = {each.situation: each for each in self.episodes if 0 <= index - each.start < each.frames}
+            now = {
+                each.situation: each
+                for each in self.episodes
+                if 0 <= index - each.start < each.frames
+            }
             speed = now["speed_change"].speed if "speed_change" in now else 1.0
             shaft_rpm = 0.0 if "stop" in now else speed * rig.shaft_rpm
             if "stop" in now:
@@ -84,8 +88,15 @@ class SyntheticBearing:
                 progress = max(age - self.onset, 0) / max(self.life - 1 - self.onset, 1)
                 damage = FIRST_DAMAGE * math.exp(growth * progress**bend) * (age >= self.onset)
                 settling = 1 + run_in * math.exp(-age / RUN_IN_FRAMES)
-                samples = level_g * speed**SPEED_EXPONENT * np.array(
-                    [self._channel(shaft_rpm, settling, damage, "knock" in now, random) for _ in samples]
+                samples = (
+                    level_g
+                    * speed**SPEED_EXPONENT
+                    * np.array(
+                        [
+                            self._channel(shaft_rpm, settling, damage, "knock" in now, random)
+                            for _ in samples
+                        ]
+                    )
                 )
             if "silence" not in now:
                 yield Frame(
@@ -97,7 +108,12 @@ class SyntheticBearing:
             age, index = age + ("stop" not in now), index + 1
 
     def _channel(
-        self, shaft_rpm: float, level: float, damage: float, knock: bool, random: np.random.Generator
+        self,
+        shaft_rpm: float,
+        level: float,
+        damage: float,
+        knock: bool,
+        random: np.random.Generator,
     ) -> Floats:
         rig = self.rig
         samples = background(rig, shaft_rpm, level * random.lognormal(0, LEVEL_JITTER), random)

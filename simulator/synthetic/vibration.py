@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from agent.bearing import CATALOGUE, Bearing, Fault
+from agent.bearing import CARRIERS, CATALOGUE, Bearing, Fault
 from agent.numerics import Floats
+from agent.settings.schema import SensorSettings
 
 SLIP = 0.01  # The deviation of the time between two impacts, as a share of it.
 DAMPING = 0.05
 SHAFT_HARMONICS = (0.12, 0.05, 0.03)  # Amplitudes, as shares of the noise's level.
 LOAD_ZONE_EXPONENT = 1.5  # Stribeck's, for point contact.
 UNLOADED_SHARE = 0.15
-CARRIERS: dict[Fault, Fault] = {"inner_race": "shaft", "ball": "cage"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,15 @@ class Rig:
     samples: int = 8192
     channels: int = 1
     interval_s: float = 60.0
+
+    @classmethod
+    def of(cls, sensor: SensorSettings) -> "Rig":
+        """Return the rig that a sensor's settings describe, with frames as long as the default's."""
+        rate_hz = sensor.sample_rate_hz or cls.sample_rate_hz
+        samples = round(cls.samples * rate_hz / cls.sample_rate_hz)
+        return cls(
+            sensor.geometry, sensor.shaft_rpm, rate_hz, samples, 1, sensor.nominal_interval_s
+        )
 
     @property
     def resonance_hz(self) -> float:

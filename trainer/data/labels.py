@@ -32,7 +32,9 @@ def labelled(lives: Sequence[Life], source: str) -> list[Life]:
     if source == "detector":
         onsets = [life.first_alarm for life in lives]
     elif source == "rulsurv":
-        onsets = [rulsurv_trace(life, life.sensor.rulsurv.final_sensitivity).event for life in lives]
+        onsets = [
+            rulsurv_trace(life, life.sensor.rulsurv.final_sensitivity).event for life in lives
+        ]
     else:
         onsets = read_frames(Path(source), EVENT_COLUMNS, lives)
     return [replace(life, onset=onset) for life, onset in zip(lives, onsets, strict=True)]
@@ -79,5 +81,7 @@ def read_frames(path: Path, columns: dict[str, int], lives: Sequence[Life]) -> l
         frame = frames[life.name.casefold()]
         if frame is not None and frame > life.columns["frame"][-1]:
             raise RecordingError(f"{path}: frame {frame:g} is past the end of {life.name}")
-        indices.append(None if frame is None else int(np.searchsorted(life.columns["frame"], frame)))
+        indices.append(
+            None if frame is None else int(np.searchsorted(life.columns["frame"], frame))
+        )
     return indices

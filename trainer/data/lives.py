@@ -5,7 +5,7 @@ import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +75,7 @@ def extract_lives(
 ) -> list[Life]:
     """Follow each run with a monitor, or recall the result. One frame is in memory at a time."""
     runs = _without_older_exports(runs)
-    tasks = [(_absolute(run), _without_model(run.settings(settings))) for run in runs]
+    tasks = [(run.absolute(), _without_model(run.settings(settings))) for run in runs]
     paths = [cache.path_for(*task, cache_dir) for task in tasks]
     found = [cache.load(path) for path in paths]
     missing = [place for place, columns in enumerate(found) if columns is None]
@@ -135,12 +135,9 @@ def _life(name: str, run: Run, sensor: SensorSettings, columns: Columns) -> Life
     kept = columns["age_s"] <= life_s + 1e-3  # Recording may go on after the bearing's end.
     if kept.sum() < 2:
         raise TrainingError(f"the manifest gives {name} a life_s of {life_s:g}: under two frames")
-    return Life(name, sensor, {key: each[kept] for key, each in columns.items()}, entry.outcome, life_s)
-
-
-def _absolute(run: Run) -> Run:
-    """A worker may have another working folder."""
-    return replace(run, path=run.path.absolute(), files=tuple(map(Path.absolute, run.files)))
+    return Life(
+        name, sensor, {key: each[kept] for key, each in columns.items()}, entry.outcome, life_s
+    )
 
 
 def _without_model(sensor: SensorSettings) -> SensorSettings:
@@ -151,7 +148,9 @@ def _without_older_exports(runs: Sequence[Run]) -> list[Run]:
     """Two exports of one gateway hold the same runs, and each bearing must count once."""
     latest: dict[object, Run] = {}
     for run in sorted(runs, key=_how_far):
-        latest[(run.entry.sensor, run.entry.run_id) if run.entry and run.entry.run_id else run] = run
+        latest[(run.entry.sensor, run.entry.run_id) if run.entry and run.entry.run_id else run] = (
+            run
+        )
     if repeated := len(runs) - len(latest):
         log.warning("%d runs were exported more than once; the latest of each is used", repeated)
     return [run for run in runs if run in latest.values()]

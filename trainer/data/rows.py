@@ -68,7 +68,9 @@ def rows_of(lives: Sequence[Life], names: list[str], target: Target, window: int
             chosen = thinned(chosen, MOST_ONSET_ROWS)
         else:
             alarmed = life.columns["alarmed"][chosen] > 0
-            chosen = np.append(*(thinned(chosen[each], ROWS_PER_STAGE) for each in (~alarmed, alarmed)))
+            chosen = np.append(
+                *(thinned(chosen[each], ROWS_PER_STAGE) for each in (~alarmed, alarmed))
+            )
         if window > 1:
             intervals = rolling_mean(duration_s, window) / life.interval_s
             duration_s = np.maximum(np.floor(intervals + 1e-6), 1) * life.interval_s

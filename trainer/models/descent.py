@@ -63,7 +63,11 @@ def network(weights: Weights, inputs: Array, masks: Array | float = 1.0) -> Arra
 
 
 def descend(
-    loss: Loss, weights: Weights, data: tuple[Floats | Flags, ...], schedule: Schedule, recipe: Recipe
+    loss: Loss,
+    weights: Weights,
+    data: tuple[Floats | Flags, ...],
+    schedule: Schedule,
+    recipe: Recipe,
 ) -> Descent:
     """Minimise `loss` over `data`, whose arrays have one entry for each row."""
     order = np.random.default_rng(recipe.seed).permutation(len(data[0]))
@@ -122,6 +126,8 @@ def _descend(
         return is_hopeful & (state.epoch < schedule.epochs)
 
     zero = jnp.array(0)
-    start = _State(zero, weights, adam.init(weights), weights, loss(weights, validation, None), zero)
+    start = _State(
+        zero, weights, adam.init(weights), weights, loss(weights, validation, None), zero
+    )
     end = jax.lax.while_loop(goes_on, epoch, start)
     return end.best, end.epoch

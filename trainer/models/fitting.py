@@ -57,7 +57,9 @@ def fit_rows(rows: Rows, recipe: Recipe) -> Model:
     if rows.observed.sum() < FEWEST_EVENT_ROWS:
         raise TrainingError(f"only {rows.observed.sum()} rows lead to an event; that is too few")
     centre, scale = _scaling(rows, recipe)
-    scaled = Rows(rows.names, (rows.inputs - centre) / scale, rows.duration_s, rows.observed, rows.run)
+    scaled = Rows(
+        rows.names, (rows.inputs - centre) / scale, rows.duration_s, rows.observed, rows.run
+    )
     return _model(rows.names, {**_arrays(scaled, recipe), "centre": centre, "scale": scale}, recipe)
 
 
@@ -92,7 +94,9 @@ def _input_names(lives: Sequence[Life], recipe: Recipe) -> list[str]:
     names = shared_features(lives) + (COURSE_INPUTS if recipe.target == "end_of_life" else [])
     if earlier := recipe.warm_start:
         if missing := [name for name in earlier.names if name not in names]:
-            raise TrainingError(f"the earlier model uses {', '.join(missing)}, which these runs lack")
+            raise TrainingError(
+                f"the earlier model uses {', '.join(missing)}, which these runs lack"
+            )
         return earlier.names
     return names or ["age_s"]
 

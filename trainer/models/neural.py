@@ -56,10 +56,14 @@ def fit_bnnsurv(rows: Rows, recipe: Recipe) -> Arrays:
     """The draws are made here, once, and the baseline hazard is Breslow's for their mean risk."""
     duration_s = on_grid(rows.duration_s)
     data = (rows.inputs, duration_s, rows.observed)
-    descent = descend(_cox_loss, first_weights(len(rows.names), 2, recipe), data, BNN_SCHEDULE, recipe)
+    descent = descend(
+        _cox_loss, first_weights(len(rows.names), 2, recipe), data, BNN_SCHEDULE, recipe
+    )
     mask_key, noise_key = jax.random.split(jax.random.key(recipe.seed + 1))
     arrays = descent.weights | {
-        "masks": np.asarray(dropout_masks(mask_key, (BNN_DRAWS, len(descent.weights["hidden_bias"])))),
+        "masks": np.asarray(
+            dropout_masks(mask_key, (BNN_DRAWS, len(descent.weights["hidden_bias"])))
+        ),
         "noise": np.asarray(jax.random.normal(noise_key, (BNN_DRAWS,))),
     }
     risks = bnn_risks(arrays, rows.inputs).mean(axis=0)

@@ -55,7 +55,9 @@ def fit_wear(lives: Sequence[Life], target: Target) -> Arrays:
     ages_s, observed = map(np.array, zip(*events, strict=True))
     first_s = min(life.interval_s for life in lives) / 4
     arrays = {
-        "times_s": np.append(0.0, np.geomspace(first_s, HORIZON * ages_s.max(), TIME_POINTS).round(3)),
+        "times_s": np.append(
+            0.0, np.geomspace(first_s, HORIZON * ages_s.max(), TIME_POINTS).round(3)
+        ),
         "failures": np.array(float(observed.sum())),
         "lives": _life_laws(ages_s, observed),
     }
@@ -68,7 +70,9 @@ def fit_wear(lives: Sequence[Life], target: Target) -> Arrays:
         "coefficients": damage.coefficients,
         "failure_rise": np.array(damage.failure_rise),
         "onset_offset_s": np.array(damage.onset_offset_s),
-        "spread": np.array(_held_out_spread(rows, lives, onsets) or max(damage.spread, TYPICAL_SPREAD)),
+        "spread": np.array(
+            _held_out_spread(rows, lives, onsets) or max(damage.spread, TYPICAL_SPREAD)
+        ),
         "onsets": np.array(float(onsets)),
         "patience": np.array(_patience(lives)),
     }

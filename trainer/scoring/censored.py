@@ -51,7 +51,9 @@ def mae_pseudo(predicted: Floats, test: Outcomes, training: Outcomes) -> float:
     horizon = max(training.time.max(), test.time.max())
     without, guesses = _restricted_mean(training, horizon), test.time.copy()
     for row in np.flatnonzero(~test.observed):
-        joined = Outcomes(np.append(training.time, test.time[row]), np.append(training.observed, False))
+        joined = Outcomes(
+            np.append(training.time, test.time[row]), np.append(training.observed, False)
+        )
         guesses[row] = (count + 1) * _restricted_mean(joined, horizon) - count * without
     return _weighted_mae(predicted, test, guesses, training)
 

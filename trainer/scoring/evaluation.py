@@ -92,9 +92,13 @@ def evaluate(
 ) -> Evaluation:
     """Leave one bearing out at a time, or one of `folds` groups. Raises TrainingError."""
     starts = scoring_starts(lives, recipe.target, score_from)
-    scored = [_scored(life, start, recipe.target) for life, start in zip(lives, starts, strict=True)]
+    scored = [
+        _scored(life, start, recipe.target) for life, start in zip(lives, starts, strict=True)
+    ]
     truths = [_truth(life, each, recipe.target) for life, each in zip(lives, scored, strict=True)]
-    failed = [life.ending == "failed" and len(each) > 0 for life, each in zip(lives, scored, strict=True)]
+    failed = [
+        life.ending == "failed" and len(each) > 0 for life, each in zip(lives, scored, strict=True)
+    ]
     if sum(failed) < 2:
         raise TrainingError(
             "holding bearings out needs two runs that failed and have frames to score; "
@@ -174,7 +178,9 @@ def _estimates(curves: list[Curve], times_s: Floats) -> Estimates:
 
 def _scores(estimates: Estimates, truth: Outcomes, plan: _Plan) -> Scores:
     """A censored bearing has no true life, and so only a Brier score."""
-    brier = prognostic.integrated_brier(estimates.survival, plan.brier_times_s, truth, plan.everyone)
+    brier = prognostic.integrated_brier(
+        estimates.survival, plan.brier_times_s, truth, plan.everyone
+    )
     if not truth.observed.all():
         return {"brier": brier}
     median_s, true_s = estimates.median_s, truth.time

@@ -37,7 +37,9 @@ def prognostic_horizon(predicted: Floats, true: Floats) -> float:
 def phm_2012(predicted: Floats, true: Floats) -> float:
     """Return the challenge's score, which halves for each 5% late and for each 20% early."""
     early_percent = 100 * (true - predicted) / true
-    return float((0.5 ** np.where(early_percent > 0, early_percent / 20, -early_percent / 5)).mean())
+    return float(
+        (0.5 ** np.where(early_percent > 0, early_percent / 20, -early_percent / 5)).mean()
+    )
 
 
 def concordance(predicted: Floats, outcomes: Outcomes) -> float:

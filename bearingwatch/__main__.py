@@ -1,0 +1,5 @@
+"""`python -m bearingwatch` is the `bearingwatch` command."""
+
+from bearingwatch.cli import main
+
+main()

@@ -1,0 +1,103 @@
+"""The options that several commands share, and what they come to."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+from msgspec import structs
+
+from agent.errors import SettingsError
+from agent.settings.loading import load_settings
+from agent.settings.schema import BrokerSettings, Settings
+from agent.topics import DEFAULT_PREFIX, Topics, check_name, check_prefix
+
+DEFAULT_CONFIG = Path("bearingwatch.yaml")
+
+_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(s|m|min|h|d)")
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+
+
+def sensor_name(text: str) -> str:
+    try:
+        check_name(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    return text
+
+
+def seconds(text: str) -> float:
+    """Read a span of time such as 90s, 30min, 8h or 2d."""
+    found = _DURATION.fullmatch(text.strip().lower())
+    if not found:
+        raise typer.BadParameter("give a number and a unit, such as 30min, 8h or 2d")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+def speed_of(text: str) -> float | None:
+    """Read a multiple of real time, or `max` as None."""
+    try:
+        if text.lower() == "max" or 0 < float(text) < math.inf:
+            return None if text.lower() == "max" else float(text)
+    except ValueError:
+        pass
+    raise typer.BadParameter("give a number above 0, or max", param_hint="--speed")
+
+
+Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings.")]
+Runs = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="RUN...", help="A folder of frame files, a trend table, or a folder of either."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 2, help="One seed gives one result.")]
+Broker = Annotated[
+    str | None,
+    typer.Option(
+        "--broker",
+        metavar="URL",
+        help="Such as mqtt://user@host:1883; the password comes from BEARINGWATCH_PASSWORD.",
+        show_default="that of --config, or mqtt://127.0.0.1:1883",
+    ),
+]
+BrokerConfig = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help="Settings that give the broker, its certificates and the prefix.",
+    ),
+]
+Prefix = Annotated[
+    str | None, typer.Option(help="The topics' prefix.", show_default=DEFAULT_PREFIX)
+]
+
+
+class Site(NamedTuple):
+    """Where a command talks to, and the settings if it was given any."""
+
+    broker: BrokerSettings
+    topics: Topics
+    settings: Settings | None
+
+
+def site_of(url: str | None, config: Path | None, prefix: str | None) -> Site:
+    """Flags win over the settings, whose credentials go to no broker but their own."""
+    settings = load_settings(config) if config else None
+    broker = settings.broker if settings else BrokerSettings()
+    prefix = prefix or (settings.topic_prefix if settings else DEFAULT_PREFIX)
+    try:
+        check_prefix(prefix)
+        if url and url != broker.url:
+            given = BrokerSettings(url=url)
+            trust = {
+                name: getattr(broker, name) for name in ("ca_file", "verify") if given.encrypted
+            }
+            broker = structs.replace(given, protocol=broker.protocol, **trust)
+    except (ValueError, SettingsError) as error:
+        raise typer.BadParameter(str(error)) from None
+    return Site(broker, Topics(prefix), settings)
