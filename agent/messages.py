@@ -100,6 +100,35 @@ class Alert(Struct, frozen=True, kw_only=True):
     shelved_until: str | None = None
     by: str | None = None
 
+    @classmethod
+    def of(
+        cls,
+        alert: StandingAlert,
+        status: "Status",
+        event: AlertEvent,
+        *,
+        time: str,
+        by: str | None = None,
+    ) -> "Alert":
+        """Return the message for an episode's last change."""
+        return cls(
+            id=alert.last_id,
+            alert_id=alert.alert_id,
+            event=event,
+            kind=alert.kind,
+            severity=alert.severity,
+            sensor=status.sensor,
+            time=time,
+            frame=status.frame,
+            run_id=status.run_id,
+            text=alert.text,
+            fault=alert.fault,
+            evidence=status.evidence if alert.kind == "damage" else None,
+            rul=status.rul if alert.kind in ("damage", "risk") else None,
+            shelved_until=alert.shelved_until,
+            by=by,
+        )
+
 
 class Status(Struct, frozen=True, kw_only=True):
     """All that is known of one sensor after a frame, a silence or a command."""
@@ -185,7 +214,7 @@ MESSAGE_TYPES: dict[str, type[Struct]] = {
 encode = msgspec.json.Encoder().encode
 
 
-def read_message(payload: bytes, message_type: type[Message]) -> Message | None:
+def read_message(payload: bytes | bytearray, message_type: type[Message]) -> Message | None:
     """Return the message in a payload, or None if someone has published something else."""
     try:
         return msgspec.json.decode(payload, type=message_type)

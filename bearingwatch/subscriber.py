@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import xxhash
 from paho.mqtt.client import MQTTMessage
 
-from agent.messages import Alert, Health, Severity, Status, read_message
+from agent.messages import Alert, AlertEvent, Health, Severity, Status, read_message
 from agent.session import Session
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics
@@ -148,26 +148,8 @@ class Subscriber:
 def _standing(status: Status) -> Iterator[Alert]:
     """Yield each standing alert under the id of its last change, so that it counts as a repeat."""
     for each in status.alerts:
-        yield Alert(
-            id=each.last_id,
-            alert_id=each.alert_id,
-            event="shelved"
-            if each.shelved_until
-            else "acknowledged"
-            if each.acknowledged
-            else "raised",
-            kind=each.kind,
-            severity=each.severity,
-            sensor=status.sensor,
-            time=each.since,
-            frame=status.frame,
-            run_id=status.run_id,
-            text=each.text,
-            fault=each.fault,
-            evidence=status.evidence if each.kind == "damage" else None,
-            rul=status.rul if each.kind in ("damage", "risk") else None,
-            shelved_until=each.shelved_until,
-        )
+        handled: AlertEvent = "acknowledged" if each.acknowledged else "raised"
+        yield Alert.of(each, status, "shelved" if each.shelved_until else handled, time=each.since)
 
 
 def _digest(text: str) -> str:

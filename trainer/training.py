@@ -26,7 +26,7 @@ def train(lives: Sequence[Life], recipe: Recipe, workers: Workers) -> Model:
     failures = len(model.header.training.failed)
     if failures < FEWEST_FAILURES:
         log.warning(
-            "only %d of the runs failed; with fewer than %d, estimates are marked as not calibrated",
+            "only %d of the runs failed; with fewer than %d, estimates are marked not calibrated",
             *(failures, FEWEST_FAILURES),
         )
     try:  # The earlier model of a warm start may have seen the bearings that are held out.

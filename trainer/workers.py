@@ -1,6 +1,7 @@
 """Where independent tasks run: in this process, on its machine's cores, or on a Dask cluster."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +26,7 @@ def _untracked(results: Iterable[Any], _count: int, _label: str) -> Iterable[Any
 
 @dataclass(frozen=True)
 class Workers:
-    """`jobs` is a number of processes, or None for one a core. `cluster` is a scheduler's address."""
+    """`jobs` counts processes, with None for one a core. `cluster` is a scheduler's address."""
 
     jobs: int | None = 1
     cluster: str | None = None
@@ -47,6 +48,8 @@ class Workers:
         if self.cluster:
             finished = _on_cluster(self.cluster, numbered, list(enumerate(tasks)))
         else:
+            # joblib renews a worker that has grown, as JAX makes one do, and no task is lost by it.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             pool = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
             finished = pool(map(joblib.delayed(numbered), enumerate(tasks)))
         results = dict(self.track(finished, len(tasks), label))

@@ -33,7 +33,7 @@ def find_families(
     if envelope.mean_g <= 0:
         return []
     width = max(round(FLOOR_WIDTH_HZ / envelope.bin_hz), FEWEST_FLOOR_BINS)
-    heights_db = _heights_db(envelope.amplitude_g, width)
+    heights_db = heights_over_floor_db(envelope.amplitude_g, width)
     reach_hz = (len(heights_db) - 2) * envelope.bin_hz / (1 + TOLERANCE)
     families = []
     for fault, expected_hz in faults_hz.items():
@@ -112,7 +112,7 @@ def _is_part_of_slower_comb(
 
 
 @finite_kernel
-def _heights_db(amplitude: Floats, width: int) -> Floats:
+def heights_over_floor_db(amplitude: Floats, width: int) -> Floats:
     """Return each bin over a floor that joins the medians of blocks. Bin 0 gets no height."""
     blocks = max(len(amplitude) // width, 1)
     size = len(amplitude) / blocks

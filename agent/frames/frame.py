@@ -95,7 +95,7 @@ def _checked_names(channels: Sequence[str] | None, count: int) -> tuple[str, ...
         if not (0 < len(name) <= limits.NAME_LENGTH and name.isprintable()):
             raise FrameError(
                 "malformed",
-                f"channel name {quoted(name)} is not 1 to {limits.NAME_LENGTH} printable characters",
+                f"channel {quoted(name)} needs 1 to {limits.NAME_LENGTH} printable characters",
             )
     return tuple(channels)
 

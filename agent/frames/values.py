@@ -84,7 +84,7 @@ def in_g(samples: NDArray[Any], unit: str, scale: float | None) -> Floats:
     if factor == 1:
         return samples
     with np.errstate(over="ignore", invalid="ignore"):  # Frame refuses what is not finite.
-        return np.multiply(samples, np.float32(factor), dtype=np.float32)
+        return np.asarray(np.multiply(samples, np.float32(factor), dtype=np.float32))
 
 
 def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any]:

@@ -126,7 +126,7 @@ def _centred_transform(
     for index in range(len(samples)):
         reals[index] = samples[index] - mean
     reals[len(samples) :] = 0
-    rocket_fft.c2c(packed, packed, np.array([0]), True, np.float32(0.5), 1)
+    rocket_fft.c2c(packed, packed, np.array([0]), True, np.float32(0.5), 1)  # type: ignore[arg-type]
 
     bins = np.empty(count, np.complex64)
     bins[0] = 2 * (packed[0].real + packed[0].imag)
@@ -151,7 +151,7 @@ def _magnitude(band: Complexes, length: int, kept: int, scale: np.float32) -> Fl
     for index in range(len(given)):
         parts[index] = given[index]
     parts[len(given) :] = 0
-    rocket_fft.c2c(analytic, analytic, np.array([0]), False, scale, 1)
+    rocket_fft.c2c(analytic, analytic, np.array([0]), False, scale, 1)  # type: ignore[arg-type]
     envelope = np.empty(kept, np.float32)
     for index in range(kept):
         real, imaginary = parts[2 * index], parts[2 * index + 1]

@@ -11,19 +11,17 @@ from dataclasses import dataclass, field
 import xxhash
 from msgspec import structs
 
-from agent.bearing import BANDS
 from agent.detection.pace import pace_for
-from agent.detection.zones import iso_zone
 from agent.errors import BearingwatchError
 from agent.frames.frame import Frame
-from agent.indicators.features import FEATURES
 from agent.indicators.reading import Reading, measure
-from agent.messages import Alert, ByChannel, RemainingLife, StandingAlert, State, Status
+from agent.messages import Alert, StandingAlert, State, Status
 from agent.monitor.alerts import Change
+from agent.monitor.estimate import estimate_life
 from agent.monitor.judge import Finding, Judge, Knowledge, setup_of
 from agent.monitor.state import MonitorState, Run, dump_state, load_state, new_run
+from agent.monitor.telling import alert_messages, bare_status, with_finding
 from agent.monitor.triggers import damage_alerts, risk_alerts, sensor_alerts
-from agent.prognosis.curve import l10_curve, publishable
 from agent.prognosis.inputs import Course, Inputs
 from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
@@ -183,14 +181,18 @@ class Monitor:
                 f"frames come every {duration(interval_s)}, but interval_s is {sensor.interval_s:g}"
             )
         inputs = self._inputs(run, reading, finding)
-        rul = self._estimate(run, inputs, warnings) if inputs else self.status and self.status.rul
-        status = self._describe(run, reading, finding, time_s, gap_s, rul, warnings)
+        if inputs:
+            rul = estimate_life(self._model, sensor, run, inputs, warnings)
+        else:  # A bearing that stands still, or cannot be seen, keeps its last estimate.
+            rul = self.status.rul if self.status else None
+        status = with_finding(bare_status(self.name, run, time_s), sensor, reading, finding, judge)
+        status = structs.replace(status, rul=rul, gap_s=gap_s, warnings=warnings)
         changes = [*sensor_alerts(run, status, finding, pace)]
         if finding.verdict:
             changes += damage_alerts(run, status, judge.knowledge.alarm.cause)
             changes += risk_alerts(run, status, sensor.planning, pace)
         status = self._state.status = structs.replace(status, alerts=run.alerts.listing())
-        return Assessment(status, _messages(status, changes, None), reading, inputs)
+        return Assessment(status, alert_messages(status, changes), reading, inputs)
 
     def _time_of(self, reading: Reading, now_s: float | None) -> float:
         latest_s = self._state.run.clock.latest_s if self._state.run else None
@@ -208,59 +210,6 @@ class Monitor:
             shaft_rpm=reading.shaft_rpm or self.sensor.shaft_rpm,
         )
 
-    def _estimate(self, run: Run, inputs: Inputs, warnings: list[str]) -> RemainingLife | None:
-        model = self._model
-        if model is None:
-            if (life_s := self.sensor.l10_life_s) is None:
-                return None
-            curve = l10_curve(life_s, run.clock.age_s)
-            return publishable(curve, "end_of_life", "l10", calibrated=False, outside_training=[])
-        if missing := [name for name in model.names if name not in inputs]:
-            warnings.append(f"the model needs {', '.join(missing)}, which this table lacks")
-            return None
-        if model.header.target == "onset" and inputs["alarmed"]:
-            return None
-        rows = [row for row in run.model_rows if len(row) == len(model.names)]
-        rows.append([inputs[name] for name in model.names])
-        run.model_rows = rows[-model.header.average_frames :]
-        return model.estimate(run.model_rows, inputs)
-
-    def _describe(
-        self,
-        run: Run,
-        reading: Reading,
-        finding: Finding,
-        time_s: float,
-        gap_s: float | None,
-        rul: RemainingLife | None,
-        warnings: list[str],
-    ) -> Status:
-        condition, evidence = self._judge.knowledge.alarm.condition, self._judge.evidence
-        velocities = (each.get("velocity_mm_s") for each in reading.channels.values())
-        velocity_mm_s = max((each for each in velocities if each is not None), default=None)
-        return Status(
-            sensor=self.name,
-            frame=run.frames,
-            time=iso_time(time_s),
-            state="stopped" if finding.stopped else "sensor_fault" if finding.faults else condition,
-            condition=condition,
-            fault=evidence.fault if evidence else None,
-            run_id=run.id,
-            alerts=[],
-            rul=rul,
-            age_s=run.clock.age_s,
-            gap_s=gap_s,
-            shaft_rpm=self.sensor.shaft_rpm if reading.shaft_rpm is None else reading.shaft_rpm,
-            features=_chosen(reading, FEATURES),
-            bands=_chosen(reading, BANDS),
-            kl=finding.verdict.kl if finding.verdict else {},
-            threshold=finding.verdict.threshold if finding.verdict else None,
-            velocity_mm_s=velocity_mm_s,
-            iso_zone=iso_zone(velocity_mm_s, self.sensor.machine_class),
-            evidence=evidence,
-            warnings=warnings,
-        )
-
     def _restate(
         self,
         now_s: float,
@@ -274,17 +223,7 @@ class Monitor:
         run, changes = self._run(now_s), list(changes)
         previous = self.status
         if afresh or previous is None:
-            previous = Status(
-                sensor=self.name,
-                frame=run.frames,
-                time="",
-                state="learning",
-                condition="learning",
-                fault=None,
-                run_id=run.id,
-                alerts=[],
-                age_s=run.clock.age_s,
-            )
+            previous = bare_status(self.name, run, now_s)
         status = self._state.status = structs.replace(
             previous,
             time=iso_time(round(now_s, 3)),
@@ -292,7 +231,7 @@ class Monitor:
             alerts=run.alerts.listing(),
             gap_s=None,
         )
-        return Assessment(status, _messages(status, changes, by))
+        return Assessment(status, alert_messages(status, changes, by))
 
     def _run(self, time_s: float) -> Run:
         if self._state.run is None:
@@ -311,33 +250,3 @@ class Monitor:
         sensor, run = self.sensor, self._state.run
         interval_s = max(run.clock.interval_s(sensor) if run else 0, sensor.nominal_interval_s)
         return sensor.silence_s or max(SILENT_INTERVALS * interval_s, SHORTEST_SILENCE_S)
-
-
-def _chosen(reading: Reading, names: Iterable[str]) -> ByChannel:
-    return {
-        channel: {name: values[name] for name in names if name in values}
-        for channel, values in reading.channels.items()
-    }
-
-
-def _messages(status: Status, changes: list[Change], by: str | None) -> list[Alert]:
-    return [
-        Alert(
-            id=alert.last_id,
-            alert_id=alert.alert_id,
-            event=event,
-            kind=alert.kind,
-            severity=alert.severity,
-            sensor=status.sensor,
-            time=status.time,
-            frame=status.frame,
-            run_id=status.run_id,
-            text=alert.text,
-            fault=alert.fault,
-            evidence=status.evidence if alert.kind == "damage" else None,
-            rul=status.rul if alert.kind in ("damage", "risk") else None,
-            shelved_until=alert.shelved_until,
-            by=by,
-        )
-        for event, alert in changes
-    ]

@@ -65,7 +65,7 @@ def l10_curve(l10_life_s: float, age_s: float) -> Curve:
 
 
 def failure_chance(rul: RemainingLife, horizon_s: float) -> float:
-    """Return the chance of the event within a horizon. Past the curve's end, it is a least value."""
+    """Return the chance of the event within a horizon. Past the curve's end, it is a floor."""
     return 1 - float(np.interp(horizon_s, rul.times_s, rul.survival))
 
 

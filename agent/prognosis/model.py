@@ -107,8 +107,8 @@ class Model:
             trained = self.header.settings.get(name, own)
             if trained != own:
                 raise ModelError(
-                    f"the model of sensor '{sensor.id}' was trained with {name}: {trained}, but the "
-                    f"sensor has {name}: {own}; train it again with the sensor's settings"
+                    f"the model of sensor '{sensor.id}' was trained with {name}: {trained}, but "
+                    f"the sensor has {name}: {own}; train it again with the sensor's settings"
                 )
 
     def standardised(self, row: Floats) -> Floats:

@@ -91,4 +91,5 @@ def _conditional(times_s: Floats, age_s: float, lives: Floats, failures: float) 
         for index, log_age in enumerate(log_ages):
             logs[law, index] = log_weight - failures * _softplus(shape * (log_age - log_scale))
     mixed: Floats = np.exp(logs - logs[:, 0].max()).sum(axis=0)
-    return np.minimum(mixed / mixed[0], 1.0)
+    survival: Floats = np.minimum(mixed / mixed[0], 1.0)
+    return survival

@@ -17,7 +17,9 @@ _COMPONENTS: dict[str, dict[str, object]] = {
         "platform": "binary_sensor",
         "name": "Damage",
         "device_class": "problem",
-        "value_template": "{{ 'ON' if value_json.condition in ['degrading', 'critical'] else 'OFF' }}",
+        "value_template": (
+            "{{ 'ON' if value_json.condition in ['degrading', 'critical'] else 'OFF' }}"
+        ),
     },
     "life": {
         "platform": "sensor",

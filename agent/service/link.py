@@ -149,7 +149,7 @@ class Link:
         self._inbox.put(
             Inbound(
                 topic,
-                message.payload,
+                bytes(message.payload),
                 time.time(),
                 message.qos,
                 message.mid,

@@ -115,7 +115,8 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
             )
         if self.demodulation_hz and self.demodulation_hz[0] >= self.demodulation_hz[1]:
             raise ValueError("demodulation_hz is [low, high], with low below high")
-        if self.unit == "counts" and not (self.scale or (self.payload and self.payload.scale_field)):
+        has_scale = self.scale or (self.payload and self.payload.scale_field)
+        if self.unit == "counts" and not has_scale:
             raise ValueError("unit: counts needs scale, in g per count")
         if self.detector == "rulsurv" and not (self.rulsurv.life_s or self.l10_life_s):
             raise ValueError(

@@ -73,7 +73,8 @@ def save_sensor(connection: Connection, status: Status, saved: SavedSensor) -> N
     )
     connection.execute(
         "INSERT INTO sensors VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (name) DO UPDATE SET"
-        " frames = ?2, summary = ?3, monitor = ?4, spectrum = iif(?6, coalesce(?5, spectrum), NULL)",
+        " frames = ?2, summary = ?3, monitor = ?4,"
+        " spectrum = iif(?6, coalesce(?5, spectrum), NULL)",
         (status.sensor, saved.frames, encode(summary).decode(), *saved[1:], status.frame > 0),
     )
 

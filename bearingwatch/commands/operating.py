@@ -142,8 +142,8 @@ def _send(site: Site, sensor: str, action: Action, **fields: Any) -> None:
         reply = session.ask(site.topics, sensor, command, REPLY_TIMEOUT_S)
     if reply is None:
         raise BrokerError(
-            f"no agent answered for {sensor} in {REPLY_TIMEOUT_S:g} s. Check the name. If its agent "
-            "is away, the broker keeps the command for it, so do not send it again."
+            f"no agent answered for {sensor} in {REPLY_TIMEOUT_S:g} s. Check the name. "
+            "If its agent is away, the broker keeps the command for it, so do not send it again."
         )
     if not reply.ok:
         raise BearingwatchError(reply.text)

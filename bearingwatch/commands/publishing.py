@@ -125,7 +125,8 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="NAME:FRAME[:COUNT]",
-            help="stop, speed_change, knock, flat, stuck, repeat, saturation, bias or silence, from that frame.",
+            help="stop, speed_change, knock, flat, stuck, repeat, saturation, "
+            "bias or silence, from that frame.",
         ),
     ] = None,
     name: Annotated[
@@ -162,9 +163,7 @@ def simulate(
     if out:
         with progress("Writing", len(fleet)) as advance:
             writing.write_runs(fleet, out, {each.name: frames for each in fleet if frames}, advance)
-        say(
-            f"Wrote {len(fleet)} synthetic runs to {out}, with their settings in {writing.SETTINGS_NAME}."
-        )
+        say(f"Wrote {len(fleet)} synthetic runs to {out}, and their {writing.SETTINGS_NAME}.")
         return
 
     def shots(publisher: "Publisher") -> Iterator["Shot"]:

@@ -104,8 +104,9 @@ def train(
     save_model(model, out)
     for name, scores in model.header.held_out_scores.items():
         say(
-            f"On held-out bearings, the {name} has an MAE of {duration(scores['mae_s'] or 0)} and a "
-            f"log error of {scores['log_error']:.2f}; its 80% interval covers {scores['coverage']:.0%}."
+            f"Held out, the {name} has an MAE of {duration(scores['mae_s'] or 0)} "
+            f"and a log error of {scores['log_error']:.2f}; "
+            f"its 80% interval covers {scores['coverage']:.0%}."
         )
     doubt = "" if model.header.calibrated else ", not calibrated"
     say(f"Wrote {out}: {kind} model for {target}{doubt}.")

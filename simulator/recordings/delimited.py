@@ -259,7 +259,9 @@ def _parse_with_arrow(data: bytes, layout: Layout) -> list[Floats]:
             null_values=[],
         ),
     )
-    return [np.from_dlpack(column.combine_chunks()) for column in table.columns]
+    return [
+        np.asarray(np.from_dlpack(column.combine_chunks()), np.float64) for column in table.columns
+    ]
 
 
 def _parse_with_numpy(data: bytes, layout: Layout) -> list[Floats]:

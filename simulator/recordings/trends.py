@@ -199,7 +199,7 @@ def _with_levels(
     channels = {name: each for name, each in channels.items() if {"rms", "std"} & set(each)}
     if not channels:
         raise RecordingError(
-            f"{table.path} is no trend table: it needs a header line with a column like rms or h_rms"
+            f"{table.path} is no trend table: it needs a header with a column like rms or h_rms"
         )
     has_level = np.array(
         [~np.isnan(each.get("std", each.get("rms", 0))) for each in channels.values()]

@@ -30,7 +30,7 @@ class Rig:
 
     @classmethod
     def of(cls, sensor: SensorSettings) -> "Rig":
-        """Return the rig that a sensor's settings describe, with frames as long as the default's."""
+        """Return the rig that a sensor's settings describe, with frames of the usual duration."""
         rate_hz = sensor.sample_rate_hz or cls.sample_rate_hz
         samples = round(cls.samples * rate_hz / cls.sample_rate_hz)
         return cls(

@@ -4,7 +4,7 @@ import logging
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from agent.bearing import BANDS
 from agent.detection.rulsurv import paper_levels
 from agent.errors import TrainingError
 from agent.messages import Target
-from agent.monitor.monitor import Monitor
+from agent.monitor.monitor import Assessment, Monitor
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings, Settings
 from simulator.recordings.manifest import Ending
@@ -113,9 +113,14 @@ def describe_endings(lives: Sequence[Life]) -> str:
 
 def _follow(task: tuple[Run, SensorSettings]) -> Columns:
     run, sensor = task
+    return columns_of(run.assessments(Monitor(sensor, name=run.name)))
+
+
+def columns_of(assessments: Iterable[Assessment]) -> Columns:
+    """Gather the values that every judged frame has."""
     rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
     count = 0
-    for each in run.assessments(Monitor(sensor, name=run.name)):
+    for each in assessments:
         if each.inputs and each.reading:
             levels = paper_levels(next(iter(each.reading.channels.values())))
             others = {"frame": each.status.frame, "kl": each.status.highest_kl}

@@ -62,7 +62,7 @@ def rows_of(lives: Sequence[Life], names: list[str], target: Target, window: int
     for number, life in enumerate(lives):
         event_s, observed = life.event(target)
         duration_s = event_s - life.age_s
-        chosen = np.flatnonzero(duration_s > 1e-3 * life.interval_s)
+        chosen: Integers = np.flatnonzero(duration_s > 1e-3 * life.interval_s)
         chosen = chosen[min(window, len(chosen)) - 1 :]
         if target == "onset":
             chosen = thinned(chosen, MOST_ONSET_ROWS)
@@ -86,7 +86,7 @@ def thinned(indices: Integers, most: int) -> Integers:
 
 def evenly(indices: Integers, count: int) -> Integers:
     """Return `count` of the indices, evenly spread, with repeats if there are too few."""
-    return indices[((np.arange(count) + 0.5) * len(indices) / count).astype(int)]
+    return indices.take((2 * np.arange(count) + 1) * len(indices) // (2 * count))
 
 
 def censored_at_random(rows: Rows, share: float, step_s: float, seed: int) -> Rows:

@@ -28,7 +28,7 @@ def constant_curve(durations_s: Sequence[Floats]) -> Curve:
 
 
 def kaplan_meier(duration_s: Floats, observed: Flags, confidence: float = 0.95) -> Curve:
-    """Return the Kaplan-Meier curve. Its band is from Greenwood's variance, on the log-log scale."""
+    """Return the Kaplan-Meier curve. Its band is Greenwood's, on the log-log scale."""
     times_s, survival, bounds = kaplan_meier_estimator(
         observed, duration_s, conf_level=confidence, conf_type="log-log"
     )

@@ -91,7 +91,8 @@ def _life_laws(ages_s: Floats, observed: Floats) -> Floats:
         - 0.5 * (np.log(SHAPES / L10_SHAPE) / SHAPE_DEVIATION) ** 2
     )
     weights = np.exp(log_weights - logsumexp(log_weights))
-    return np.column_stack([SHAPES, log_exposure / SHAPES, weights])[weights > 1e-3]
+    laws: Floats = np.column_stack([SHAPES, log_exposure / SHAPES, weights])[weights > 1e-3]
+    return laws
 
 
 def _weights(rows: Rows) -> Floats:

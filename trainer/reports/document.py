@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, GREY, INK = "#2563a8", "#d9730d", "#2e8555", "#8a929c", "#1d242c"
 
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # A run's name stays text.
     "font.size": 9,
     "axes.titlesize": 9.5,

@@ -79,7 +79,8 @@ def tables(evaluation: Evaluation, *, brief: bool) -> list[Table]:
     overall = Table(
         "Overall",
         "Averaged within each bearing, then across bearings. Resampling the bearings puts the "
-        f"model's coverage between {model['coverage_low']:.2f} and {model['coverage_high']:.2f} (95%).",
+        f"model's coverage between {model['coverage_low']:.2f} "
+        f"and {model['coverage_high']:.2f} (95%).",
         ["Score", "Meaning", "Model", "Constant"],
         [
             [_heading(metric.label, name, unit), metric.meaning]

@@ -38,7 +38,7 @@ def _traces(reproduction: Reproduction) -> Plot | None:
             if trace.event is not None:
                 axes.axvline(trace.event, color=ORANGE, label="detected event")
             axes.set(title=subject.life.name, ylim=(0, 8))
-        note = "On envelope levels. An event is dated nine minutes before the crossing, at its window's start."
+        note = "On envelope levels. An event is dated nine minutes before the crossing."
         return Plot("detector", "Algorithm 1", note, rendered(figure)) if traced else None
 
 
@@ -158,5 +158,5 @@ def _individual(reproduction: Reproduction) -> Plot | None:
             axes.axvline(median_time(curve) / 60, color=BLUE, label="predicted")
             axes.axvline(true_s / 60, color=GREEN, ls="--", label="event")
             axes.set(title=name, ylim=(0, 1.02))
-        note = f"From the start of its life, by {MODEL_NAMES[model]} trained on the condition's other bearings."
+        note = f"From the start of its life, by {MODEL_NAMES[model]} trained on the others."
         return Plot("bearings", "Each bearing's curve", note, rendered(figure)) if cases else None

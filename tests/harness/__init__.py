@@ -1,0 +1,1 @@
+"""Real brokers, agents and recordings for tests and benchmarks, and the slow twins."""

@@ -1,0 +1,62 @@
+"""A Mosquitto of our own, on a free loopback port."""
+
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+from pathlib import Path
+from typing import Self
+
+from simulator.broker import free_port
+from tests.harness.waiting import wait_for
+
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH')}{os.pathsep}/usr/sbin")
+OPEN_AND_DURABLE = """
+listener {port} 127.0.0.1
+allow_anonymous true
+persistence true
+persistence_location {folder}/
+max_queued_messages 100000
+set_tcp_nodelay true
+"""
+
+
+class Mosquitto:
+    """`settings` may name {port} and {folder}. It runs within a `with` block."""
+
+    def __init__(self, folder: Path, settings: str = OPEN_AND_DURABLE) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config, self._log = folder / "mosquitto.conf", folder / "mosquitto.log"
+        settings = settings.replace("{port}", str(self.port)).replace("{folder}", str(folder))
+        self._config.write_text(f"user {getpass.getuser()}\n{settings}")
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text()
+
+    def start(self) -> None:
+        with self._log.open("a") as log:
+            self._process = subprocess.Popen([str(MOSQUITTO), "-c", self._config], stderr=log)
+        wait_for(self._is_listening, "Mosquitto")
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.terminate()
+            self._process.wait()
+
+    def _is_listening(self) -> bool:
+        if self._process and self._process.poll() is not None:
+            raise RuntimeError(self.log)
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0

@@ -1,0 +1,74 @@
+"""Each kernel's slow, obvious twin, in plain NumPy and SciPy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import fft, stats
+
+from agent.numerics import Floats
+
+
+def features(x: Floats) -> dict[str, float]:
+    size = np.abs(x)
+    absolute, rms, peak = size.mean(), np.sqrt(np.mean(x**2)), size.max()
+    values = {
+        "absolute_mean": absolute,
+        "std": x.std(),
+        "skewness": stats.skew(x),
+        "kurtosis": stats.kurtosis(x, fisher=False),
+        "entropy": stats.entropy(np.histogram(x, 500)[0]),
+        "rms": rms,
+        "peak": peak,
+        "peak_to_peak": np.ptp(x),
+        "crest": peak / rms,
+        "clearance": peak / np.sqrt(size).mean() ** 2,
+        "shape": rms / absolute,
+        "impulse": peak / absolute,
+    }
+    return {name: float(value) for name, value in values.items()}
+
+
+def envelope(x: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    """Return the magnitude of the analytic signal of one band: Hilbert's method with a mask."""
+    frequencies_hz = fft.rfftfreq(len(x), 1 / rate_hz)
+    inside = (band_hz[0] <= frequencies_hz) & (frequencies_hz <= band_hz[1])
+    return np.asarray(np.abs(fft.ifft(2 * fft.rfft(x - x.mean()) * inside, len(x))))
+
+
+def envelope_spectrum(x: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    magnitude = envelope(x, rate_hz, band_hz)
+    return np.asarray(2 * np.abs(fft.rfft(magnitude - magnitude.mean())) / len(x))
+
+
+def band_levels(
+    amplitude: Floats, bin_hz: float, centres_hz: Mapping[Any, float]
+) -> dict[str, float]:
+    def around(centre_hz: float, reach_hz: float) -> Floats:
+        return amplitude[
+            int(np.ceil((centre_hz - reach_hz) / bin_hz)) : int((centre_hz + reach_hz) / bin_hz) + 1
+        ]
+
+    levels = {}
+    for band, hz in centres_hz.items():
+        harmonics = [around(order * hz, max(0.03 * order * hz, bin_hz)) for order in (1, 2, 3)]
+        levels[band] = float(np.linalg.norm(np.concatenate(harmonics)))
+        levels[f"{band}_line"] = float(around(hz, max(1.0, bin_hz / 2)).mean())
+    return levels
+
+
+def velocity_mm_s(x: Floats, rate_hz: float) -> float:
+    frequencies_hz = fft.rfftfreq(len(x), 1 / rate_hz)
+    inside = (frequencies_hz >= 10) & (frequencies_hz <= 1000)
+    velocities = np.abs(fft.rfft(x))[inside] * 9806.65 / (2 * np.pi * frequencies_hz[inside])
+    return float(np.sqrt(2) * np.linalg.norm(velocities) / len(x))
+
+
+def heights_db(amplitude: Floats, width: int) -> Floats:
+    """Return each bin over a floor that joins the medians of blocks, if it is twice that."""
+    blocks = max(len(amplitude) // width, 1)
+    edges = (np.arange(blocks + 1) * (len(amplitude) / blocks)).astype(int)
+    medians = [np.median(each) for each in np.split(amplitude, edges[1:-1])]
+    places = np.arange(len(amplitude)) * blocks / len(amplitude) - 0.5
+    ratios = amplitude / np.interp(places, np.arange(blocks), medians)
+    return np.append(0, 20 * np.log10(np.where(ratios > 2, ratios, 1))[1:])

@@ -1,0 +1,21 @@
+"""Wait on a condition, and not for a time."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Found = TypeVar("Found")
+
+PATIENCE_S = 120.0  # Enough for an agent to compile its kernels on a busy machine.
+
+
+def wait_for(
+    condition: Callable[[], Found | None], what: str, patience_s: float = PATIENCE_S
+) -> Found:
+    """Return the first true value of `condition`, or raise TimeoutError."""
+    deadline_s = time.monotonic() + patience_s
+    while not (found := condition()):
+        if time.monotonic() > deadline_s:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.01)
+    return found

@@ -1,0 +1,143 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec import structs
+from scipy.signal import hilbert
+
+from agent.bearing import CATALOGUE
+from agent.detection.zones import iso_zone
+from agent.errors import FrameError
+from agent.frames.frame import Frame
+from agent.indicators.features import time_features
+from agent.indicators.reading import measure
+from agent.indicators.spectra import envelope_of, spectrum_of
+from agent.settings.schema import SensorSettings
+from simulator.synthetic.lives import SyntheticBearing
+from simulator.synthetic.vibration import Rig
+from tests.harness import twins
+
+RATE = 25_600
+SENSOR = SensorSettings(id="s", bearing="ldk-uer204", shaft_rpm=2100, sample_rate_hz=RATE)
+FREQUENCIES = SENSOR.geometry.frequencies_hz(2100)
+
+
+def indicators(samples, **frame):
+    return measure(Frame(samples, **frame), SENSOR).channels["x"]
+
+
+def modulated(count, hz, depth=0.5):
+    times = np.arange(count) / RATE
+    return (1 + depth * np.cos(2 * np.pi * hz * times)) * np.sin(2 * np.pi * 5000 * times)
+
+
+def test_fault_frequencies_are_those_that_cwru_publishes():
+    orders = CATALOGUE["skf-6205"].fault_frequencies_hz(60)
+    published = {
+        "outer_race": 3.5848,
+        "inner_race": 5.4152,
+        "ball": 4.7135,
+        "cage": 0.39828,
+        "shaft": 1,
+    }
+    assert orders == pytest.approx(published, rel=2e-4)
+
+
+def test_l10_life_follows_iso_281():
+    assert CATALOGUE["ldk-uer204"].l10_life_s(12, 2100) / 60 == pytest.approx(580.6, abs=0.1)
+
+
+@given(st.integers(0, 999), st.integers(200, 9000), st.floats(-3, 3), st.floats(-1, 1))
+def test_features_match_their_twin(seed, count, log_scale, bias):
+    samples = Frame(
+        10**log_scale * (np.random.default_rng(seed).standard_t(5, count) + bias)
+    ).samples[0]
+    ours, twin = time_features(samples)[0], twins.features(samples.astype(np.float64))
+    assert ours.pop("entropy") == pytest.approx(twin.pop("entropy"), abs=0.01)
+    assert ours.pop("skewness") == pytest.approx(twin.pop("skewness"), abs=1e-4)
+    assert ours == pytest.approx(twin, rel=1e-4)
+
+
+def test_features_of_a_sine_are_the_textbooks():
+    found = indicators(3 * np.sin(2 * np.pi * 101 * np.arange(RATE) / RATE))
+    known = {
+        "rms": 3 / 2**0.5,
+        "absolute_mean": 6 / math.pi,
+        "kurtosis": 1.5,
+        "crest": 2**0.5,
+        "peak_to_peak": 6,
+    }
+    assert {name: found[name] for name in known} == pytest.approx(known, rel=1e-4)
+
+
+def test_entropy_of_uniform_samples_is_that_of_500_bins():
+    assert indicators(np.linspace(-1, 1, 50_000))["entropy"] == pytest.approx(
+        math.log(500), abs=1e-3
+    )
+
+
+def test_a_flat_line_gives_finite_indicators():
+    assert np.isfinite(list(indicators(np.zeros(4096)).values())).all()
+
+
+def test_the_envelope_is_scipys_hilbert_envelope():
+    samples = Frame(np.random.default_rng(0).normal(size=4096)).samples[0]
+    ours = envelope_of(spectrum_of(samples, float(samples.mean()), RATE), (1, RATE / 2))
+    assert ours == pytest.approx(np.abs(hilbert(samples - samples.mean()))[::2], abs=0.03)
+
+
+@pytest.mark.parametrize("fault", ["outer_race", "inner_race", "ball", "cage", None])
+def test_bands_and_velocity_match_their_twins(fault):
+    rig = Rig(shaft_rpm=2100, sample_rate_hz=RATE, samples=32_768)
+    frame = list(SyntheticBearing("s", 1, 3, fault, rig=rig).frames())[1]
+    samples, ours = frame.samples[0].astype(np.float64), indicators(frame.samples)
+    spectrum = twins.envelope_spectrum(samples, RATE, (1000, RATE / 2))
+    twin = twins.band_levels(spectrum, RATE / len(samples), FREQUENCIES)
+    assert {name: ours[name] for name in twin} == pytest.approx(
+        twin, rel=0.05, abs=0.003 * ours["std"]
+    )
+    assert ours["velocity_mm_s"] == pytest.approx(twins.velocity_mm_s(samples, RATE), rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [32_768, 25_600, 32_771, 10_007])
+@pytest.mark.parametrize("band", ["bpfo", "bpfi", "shaft"])
+def test_a_modulation_shows_in_its_band_at_its_depth_whatever_the_length(count, band):
+    found = indicators(modulated(count, FREQUENCIES[band]))
+    assert found[band] == pytest.approx(0.5, rel=0.1)
+
+
+def test_bands_follow_the_frames_own_speed():
+    samples = modulated(32_768, 1.3 * FREQUENCIES["bpfo"])
+    assert indicators(samples)["bpfo"] < 0.05
+    assert indicators(samples, shaft_rpm=1.3 * 2100)["bpfo"] > 0.45
+
+
+def test_velocity_of_a_sine_is_its_acceleration_over_its_frequency():
+    times = np.arange(RATE) / RATE
+    inside, outside = 0.1 * np.sin(2 * np.pi * 50 * times), np.sin(2 * np.pi * 3000 * times)
+    expected = 0.1 * 9806.65 / (2 * np.pi * 50) / 2**0.5
+    assert indicators(inside + outside + 1)["velocity_mm_s"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_iso_zones_depend_on_the_machines_class():
+    assert [iso_zone(each, "medium_rigid") for each in (1, 2, 3, 5)] == ["A", "B", "C", "D"]
+    assert iso_zone(3, "large_flexible") == "A"
+    assert iso_zone(3, None) is None
+
+
+@pytest.mark.parametrize(("count", "rate", "band"), [(2560, RATE, "ftf"), (4096, 400, "bpfi")])
+def test_a_band_that_a_frame_cannot_resolve_is_reported_and_not_computed(count, rate, band):
+    reading = measure(
+        Frame(np.random.default_rng(0).normal(size=count), sample_rate_hz=rate), SENSOR
+    )
+    assert band not in reading.channels["x"]
+    assert any(each.startswith(band) for each in reading.warnings)
+
+
+def test_channels_are_picked_by_name_or_number():
+    frame = Frame(np.random.default_rng(0).normal(size=(3, 512)))
+    assert list(measure(frame, structs.replace(SENSOR, channels=("Z", "1"))).channels) == ["z", "x"]
+    with pytest.raises(FrameError, match="pick channel 'w'"):
+        measure(frame, structs.replace(SENSOR, channels=("w",)))

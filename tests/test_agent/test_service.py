@@ -1,0 +1,235 @@
+import json
+import logging
+import signal
+import socket
+import sqlite3
+import tempfile
+import threading
+import urllib.error
+import urllib.request
+from contextlib import closing
+
+import jsonschema
+import pytest
+from jinja2 import Template
+
+from agent.frames.native import encode_binary, encode_json
+from agent.messages import encode
+from agent.service.inbox import Inbound, Inbox
+from agent.service.logs import MOST_ALIKE, RepeatLimiter
+from tests.harness.agents import ROOT, SYNTHETIC, agent_process, agent_thread, write_config
+from tests.harness.client import TOPICS, Client
+from tests.harness.fleets import FAILING, HEALTHY, assess
+from tests.harness.waiting import wait_for
+
+FRAMES = list(FAILING.frames())
+
+
+def fetch(url):
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+
+
+def test_many_sensors_in_either_encoding_get_what_a_monitor_alone_would_say(
+    tmp_path, broker, client
+):
+    with agent_thread(write_config(tmp_path, broker)):
+        for failing, healthy in zip(FRAMES, HEALTHY.frames(), strict=True):
+            client.send("pump", [failing])
+            client.send("fan", [encode_json(healthy)])
+        assert client.status("fan", frame=70)["state"] == "healthy"
+    assert client.statuses("pump") == [json.loads(encode(each.status)) for each in assess(FAILING)]
+    assert [each["event"] for each in client.alerts("pump")][-1] == "escalated"
+
+
+def test_real_messages_fit_the_published_schemas(tmp_path, broker, client, model_file):
+    with agent_thread(write_config(tmp_path, broker, {"model": str(model_file)})):
+        client.send("pump", FRAMES)
+        client.command("pump", "shelve", duration_s=60)
+    client.health(lambda each: each["status"] == "offline")
+    heard = {topic.rpartition("/")[2]: messages for topic, messages in client.everything().items()}
+    heard |= {
+        "frame": [json.loads(encode_json(FRAMES[0]))],
+        "command": [{"id": 1, "action": "relearn"}],
+    }
+    assert len(heard) == 6
+    for name, messages in heard.items():
+        validator = jsonschema.Draft202012Validator(
+            json.loads((ROOT / f"docs/schemas/{name}.json").read_text())
+        )
+        for message in messages:
+            validator.validate(message)
+
+
+def test_bad_frames_are_counted_and_logged_and_change_no_sensor(tmp_path, broker, client, caplog):
+    bad = [b"", b"{", b'{"samples": [1, NaN]}', b"x" * 200_000]
+    with agent_thread(write_config(tmp_path, broker, {"id": "pump*"}, limits={"payload_mb": 0.1})):
+        client.send("stranger", FRAMES[:1])
+        client.send("pump", [FRAMES[0], *bad, FRAMES[1]])
+        health = client.health(lambda each: each["frames"] == 2)
+    reasons = ["empty", "malformed", "non_finite", "oversized", "unknown_sensor"]
+    assert health["rejected"] == dict.fromkeys(reasons, 1)
+    assert all(reason in caplog.text for reason in reasons)
+    assert client.statuses("pump")[-1] == json.loads(encode(assess(FAILING)[1].status))
+
+
+def test_commands_are_answered_obeyed_once_and_outlast_a_restart(tmp_path, broker, client):
+    config = write_config(tmp_path, broker)
+    with agent_thread(config):
+        assert "nothing has come" in client.command("pump", "acknowledge")["text"]
+        client.send("pump", FRAMES[:50])
+        assert client.command("pump", "acknowledge", by="kim")["ok"]
+        assert not client.command("pump", "explode")["ok"]
+    with agent_thread(config):
+        client.send("pump", FRAMES[50:51])
+        assert client.status("pump", frame=51)["alerts"][0]["acknowledged"]
+        first = client.command("pump", "replace", id="once", outcome="failed")
+        client.send("pump", HEALTHY.frames(most=2))
+        assert client.command("pump", "replace", id="once", outcome="failed") == first
+        assert client.statuses("pump")[-1]["frame"] == 2
+
+
+def test_retained_frames_and_commands_are_not_obeyed_twice(tmp_path, mosquitto, client):
+    config, timeless = (
+        write_config(tmp_path, mosquitto.url),
+        {"samples": FRAMES[0].samples[0].tolist()},
+    )
+    with agent_thread(config):
+        client.publish(TOPICS.sensor("pump", "frame"), timeless, retain=True)
+        client.publish(
+            TOPICS.sensor("pump", "command"), {"id": "r", "action": "replace"}, retain=True
+        )
+        run_id = client.status("pump", frame=0)["run_id"]
+    with agent_thread(config):
+        client.send("pump", FRAMES[1:2])
+        assert client.command("pump", "relearn")["ok"]
+    assert (client.statuses("pump")[-1]["frame"], client.statuses("pump")[-1]["run_id"]) == (
+        1,
+        run_id,
+    )
+
+
+def test_silence_is_noticed(tmp_path, broker, client):
+    with agent_thread(write_config(tmp_path, broker, {"id": "pump", "silence_s": 0.1})):
+        assert client.status("pump", state="no_data")["alerts"][0]["kind"] == "no_data"
+
+
+def test_frames_wait_while_the_database_cannot_be_written(tmp_path, mosquitto, client):
+    with agent_thread(write_config(tmp_path, mosquitto.url, http={"port": 0})) as agent:
+        with closing(sqlite3.connect(tmp_path / "state" / "bearingwatch.db")) as intruder:
+            intruder.execute("BEGIN IMMEDIATE")
+            client.send("pump", FRAMES[:3])
+            wait_for(lambda: fetch(f"{agent.page_url}healthz")[0] == 503, "a failing health check")
+            assert "locked" in fetch(f"{agent.page_url}healthz")[1]
+        client.status("pump", frame=3)
+        assert [each["frame"] for each in client.statuses("pump")] == [1, 2, 3]
+
+
+def test_metrics_count_frames_and_states(tmp_path, broker, client):
+    with agent_thread(write_config(tmp_path, broker, http={"port": 0})) as agent:
+        client.send("pump", FRAMES[:3])
+        wait_for(
+            lambda: "bearingwatch_frames_total 3.0" in fetch(f"{agent.page_url}metrics")[1],
+            "metrics",
+        )
+        assert 'bearingwatch_sensors{state="learning"} 1.0' in fetch(f"{agent.page_url}metrics")[1]
+        assert fetch(f"{agent.page_url}healthz")[0] == 200
+
+
+def test_two_agents_share_a_broker_and_report_a_sensor_that_both_claim(tmp_path, broker, client):
+    east, west = (
+        write_config(
+            tmp_path / name,
+            broker,
+            agent_id=name,
+            sensors=[SYNTHETIC | {"id": each} for each in (f"{name}-1", "both")],
+        )
+        for name in ("east", "west")
+    )
+    with agent_thread(east) as first, agent_thread(west) as second:
+        client.send("east-1", FRAMES[:2])
+        client.send("west-1", FRAMES[:1])
+        client.status("east-1", frame=2)
+        client.status("west-1", frame=1)
+        problems = client.health(lambda each: each["problems"], "east")["problems"]
+    assert (first.counts.events["frames"], second.counts.events["frames"]) == (2, 1)
+    assert problems == ["agent 'west' also claims 'both'"]
+
+
+def test_home_assistant_is_told_of_each_sensor(tmp_path, broker, client, model_file):
+
+    config = write_config(tmp_path, broker, {"model": str(model_file)}, home_assistant=True)
+    with Client(broker, ["homeassistant/#"]) as home, agent_thread(config):
+        client.send("pump 7", FRAMES)
+        status = client.status("pump 7", frame=70)
+        ((topic, (device, *_)),) = wait_for(home.everything, "discovery").items()
+    assert topic.startswith("homeassistant/device/bearingwatch_pump_7_")
+    assert device["state_topic"] == TOPICS.sensor("pump 7", "status")
+    shown = {
+        name: Template(each["value_template"]).render(value_json=status)
+        for name, each in device["components"].items()
+    }
+    assert (shown["state"], shown["damage"], float(shown["life"])) == (
+        "critical",
+        "ON",
+        status["rul"]["median_s"],
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_the_process_tells_systemd_and_stops_cleanly(tmp_path, broker, client, number):
+    config = write_config(tmp_path, broker, log={"format": "json"})
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
+    ):
+        systemd.bind(f"{folder}/notify")
+        with agent_process(config, NOTIFY_SOCKET=f"{folder}/notify") as agent:
+            assert [systemd.recv(64), systemd.recv(64)] == [b"READY=1", b"WATCHDOG=1"]
+            agent.process.send_signal(number)
+            assert agent.process.wait() == 0
+    assert json.loads(agent.log.splitlines()[-1])["message"] == "stopped"
+    client.health(lambda each: each["status"] == "offline")
+
+
+def test_a_killed_agents_will_says_that_it_is_offline(tmp_path, mosquitto, client):
+    with agent_process(write_config(tmp_path, mosquitto.url)):
+        client.health(lambda each: each["status"] == "online")
+    assert client.health(lambda each: each["status"] == "offline")["time"] is None
+
+
+def test_sighup_keeps_the_old_settings_when_the_new_are_bad(tmp_path, broker, client):
+    with agent_process(write_config(tmp_path, broker, {"id": "pump"})) as agent:
+        write_config(tmp_path, broker, {"id": "pump", "model": "absent.model"})
+        agent.process.send_signal(signal.SIGHUP)
+        agent.wait_for_log("keeping the old settings")
+        client.send("pump", FRAMES[:1])
+        client.status("pump", frame=1)
+        write_config(tmp_path, broker, {"id": "pump", "machine_class": "medium_rigid"})
+        agent.process.send_signal(signal.SIGHUP)
+        agent.wait_for_log("reloaded")
+        client.send("pump", [encode_binary(FRAMES[1])])
+        assert client.status("pump", frame=2)["iso_zone"]
+
+
+def test_a_full_inbox_holds_qos_1_back_drops_qos_0_and_says_so():
+    inbox, message = Inbox(0.01), Inbound("a", b"x" * 6000, 0)
+    producer = threading.Thread(target=lambda: [inbox.put(message) for _ in range(3)])
+    producer.start()
+    wait_for(lambda: inbox.overloaded, "overload")
+    inbox.put(message._replace(qos=0))
+    assert (len(inbox), inbox.take_dropped(), len(inbox.take(10, 0))) == (2, 1, 2)
+    producer.join()
+    assert len(inbox) == 1
+
+
+def test_repeated_log_lines_are_limited_for_each_sensor():
+    limiter = RepeatLimiter()
+    records = [
+        logging.makeLogRecord({"msg": "%s: bad", "args": (name,)}) for name in "a" * 100 + "b"
+    ]
+    assert sum(map(limiter.filter, records)) == MOST_ALIKE + 1

@@ -1,0 +1,178 @@
+"""The public recordings, from the readers to the broker."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from agent.diagnosis.naming import diagnose
+from agent.indicators.reading import measure
+from agent.monitor.monitor import Monitor
+from simulator.recordings.discovery import find_runs
+from simulator.recordings.waveforms import read_recording
+from tests.harness.agents import agent_thread, cli, write_config
+from tests.harness.fleets import first_alarm
+from tests.harness.recordings import XJTU, alarm_windows, read_index, rig_settings
+from tests.harness.waiting import wait_for
+from trainer.data.lives import extract_lives
+from trainer.models.fitting import fit
+from trainer.models.recipe import Recipe
+from trainer.paper.events import authors_trace
+from trainer.scoring.evaluation import evaluate
+from trainer.workers import Workers
+
+RIG = {"id": "Bearing1_*", "shaft_rpm": 2100, "sample_rate_hz": 25_600}
+
+
+def lives_in(folder, rig):
+    return extract_lives(find_runs([folder]), rig_settings(rig), Workers())
+
+
+@pytest.fixture(scope="module")
+def tables(data):
+    return lives_in(data / "xjtu-trends", "xjtu")
+
+
+@pytest.fixture(scope="module")
+def raw(data):
+    return find_runs([data / XJTU / "35Hz12kN"])[:3]
+
+
+def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, mosquitto):
+    if not shutil.which("mosquitto_sub"):
+        pytest.skip("mosquitto_sub is not installed")
+    config = write_config(tmp_path, mosquitto.url, RIG | {"model": "xjtu.model"})
+    cli("train", raw[1].path, raw[2].path, "--config", config, "--out", tmp_path / "xjtu.model")
+    listen = [
+        "mosquitto_sub",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        str(mosquitto.port),
+        "-i",
+        "plain",
+        "-t",
+        "+/+/+/status",
+        "-C",
+        "123",
+    ]
+    with (tmp_path / "heard").open("w") as heard, agent_thread(config):
+        subscriber = subprocess.Popen(listen, stdout=heard)
+        try:
+            wait_for(lambda: "as plain" in mosquitto.log, "the subscriber")
+            cli("replay", raw[0].path, "--broker", mosquitto.url)
+            subscriber.wait(60)
+        finally:
+            subscriber.kill()
+    live = [json.loads(line) for line in (tmp_path / "heard").read_text().splitlines()]
+    alarmed = [each for each in live if each["state"] in ("degrading", "critical")]
+    assert [each["frame"] for each in live] == list(range(1, 124))
+    assert 64 <= alarmed[0]["frame"] <= 79
+    assert {each["fault"] for each in alarmed} == {"outer_race"}
+    assert all(each["rul"]["survival"] for each in alarmed)
+    offline = map(
+        json.loads, cli("analyze", raw[0].path, "--config", config, "--json").stdout.splitlines()
+    )
+    assert [(each["state"], each["rul"]) for each in offline] == [
+        (each["state"], each["rul"]) for each in live
+    ]
+
+
+def test_algorithm_1_gives_the_published_events_on_the_authors_levels(raw):
+    assert [authors_trace(run).event for run in raw] == [77, 89, 62]
+
+
+@pytest.mark.parametrize(
+    ("folder", "rig", "least"), [("xjtu-trends", "xjtu", 14), ("PRONOSTIA", "pronostia", 5)]
+)
+def test_first_alarms_lie_in_their_windows(data, folder, rig, least):
+    windows = alarm_windows(data, rig)
+    assert (
+        sum(life.first_alarm + 1 in windows[life.name] for life in lives_in(data / folder, rig))
+        >= least
+    )
+
+
+@pytest.mark.parametrize("held", [0, 1, 2])
+def test_a_model_from_the_tables_serves_a_held_out_raw_run(data, tables, raw, held):
+    run, table = raw[held], tables[held]
+    model = fit([each for each in tables if each.name != run.name], Recipe())
+    statuses = [each.status for each in run.assessments(Monitor(table.sensor, model))]
+    assert first_alarm(statuses).frame in alarm_windows(data, "xjtu")[run.name]
+    assert {each.fault for each in statuses} == {None, "outer_race"}
+    from_table = model.estimate([[table.columns[name][-20] for name in model.names]], {})
+    assert statuses[-20].rul.median_s == pytest.approx(from_table.median_s, rel=0.15)
+
+
+def test_the_default_model_beats_the_constant_with_honest_intervals(data, tables):
+    model, constant = evaluate(
+        tables, Recipe(), Workers(), score_from=str(data / "onsets.csv")
+    ).overall.values()
+    assert (constant["mae_s"] / 60, constant["log_error"]) == pytest.approx((53.9, 1.18), rel=0.002)
+    assert model["mae_s"] < constant["mae_s"]
+    assert model["log_error"] < constant["log_error"]
+    assert model["coverage_low"] < 0.8 < model["coverage_high"]
+
+
+def test_cwru_races_are_named_and_nothing_is_named_wrongly(data):
+    for entry in read_index(data / "cwru" / "index.csv"):
+        sensor = rig_settings("cwru").sensor(f"drive-end-{entry['sample_rate_hz'][:2]}k")
+        recording = read_recording(data / "cwru" / entry["file"])
+        recording.shaft_rpm = float(entry["shaft_rpm"])
+        faults_hz = sensor.geometry.fault_frequencies_hz(recording.shaft_rpm)
+        named = diagnose(
+            measure(recording.frame(sensor), sensor).signals, faults_hz, search_bands=True
+        ).fault
+        assert (named or "none") in (
+            entry["seeded_fault"],
+            "none" * (entry["seeded_fault"] == "ball"),
+        ), entry
+
+
+def test_ims_files_are_dated_by_name_and_the_last_is_a_stopped_machine(data):
+    (run,) = find_runs([data / "formats" / "ims"])
+    statuses = [
+        each.status for each in run.assessments(Monitor(rig_settings("ims").sensor("bearing-1")))
+    ]
+    assert [each.state for each in statuses] == ["learning", "learning", "stopped"]
+    assert (statuses[1].time, statuses[2].age_s) == ("2004-02-12T10:42:39Z", 600)
+
+
+def test_a_pronostia_run_under_an_xjtu_entry_is_reported(data):
+    (run,) = find_runs([data / "formats" / "pronostia-semicolon"])
+    assert [
+        frame.samples.shape for _, frame in run.frames(rig_settings("pronostia").sensors[0])
+    ] == [(2, 2560)] * 2
+    monitor = Monitor(rig_settings("xjtu").sensor("Bearing1_1"))
+    frames = find_runs([data / "PRONOSTIA" / "Learning_set" / "Bearing1_1"])[0].assessments(monitor)
+    assert (
+        "frames come every 10 s, but interval_s is 60"
+        in [next(frames) for _ in range(8)][-1].status.warnings
+    )
+
+
+def test_reproduce_runs_on_a_part_and_says_what_it_had(data, tmp_path):
+    part = sorted((data / "xjtu-trends").glob("Bearing1_*"))
+    shown = cli(
+        "reproduce",
+        *part,
+        "--model",
+        "cox",
+        "--model",
+        "rsf",
+        "--censoring",
+        25,
+        "--jobs",
+        1,
+        "--out",
+        tmp_path,
+    ).stdout
+    assert "5 of XJTU-SY's 15 bearings: 0 as waveforms" in shown
+    assert len(list(tmp_path.glob("*.png"))) == 6
+    cells = json.loads((tmp_path / "results.json").read_text())["cells"]
+    for cell in (each for each in cells if each["split"] == "shuffled" and each["model"] != "km"):
+        assert (
+            sum(fold["true_mae"] for fold in cell["folds"]) / 5
+            < 1.2 * cell["published"]["true_mae"]
+        )

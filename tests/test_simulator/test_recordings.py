@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+from scipy.io import savemat, wavfile
+
+from agent.errors import RecordingError
+from simulator.recordings.discovery import find_runs
+from simulator.recordings.manifest import Entry, read_manifest, write_manifest
+from simulator.recordings.trends import read_trend
+from simulator.recordings.waveforms import read_recording
+
+SAMPLES = np.random.default_rng(0).normal(size=(200, 2)).round(4)
+WAVEFORM = "left,right\n" + "".join(f"{a},{b}\n" for a, b in SAMPLES)
+TREND = "minute,h_rms,h_kurtosis\n" + "".join(f"{n + 1},{1 + n / 8},3.25\n" for n in range(12))
+MANIFEST = "run,outcome,life_s\nPumpe Süd,failed,600.5\nb,removed,\nc,running,\n"
+
+FORMS = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "Windows-1252 with a title": lambda text: f"Prüfstand Süd\n{text}".encode("cp1252"),
+    "semicolons": lambda text: text.replace(",", ";").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank rows": lambda text: text.replace("\n", "\n\n,\n").encode(),
+    "upper case": lambda text: (
+        text.partition("\n")[0].upper() + "\n" + text.partition("\n")[2]
+    ).encode(),
+    "no last line end": lambda text: text.rstrip().encode(),
+}
+
+
+def saved(folder, data, name="file.csv"):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    return folder / name
+
+
+def frame_in(path):
+    return read_recording(path).frame(None)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_kind_of_file_reads_the_same_however_it_was_saved(tmp_path, form):
+    save = FORMS[form]
+    assert pytest.approx(SAMPLES) == frame_in(saved(tmp_path, save(WAVEFORM))).samples.T
+    trend = read_trend(saved(tmp_path, save(TREND)))
+    assert trend.channels["horizontal"]["rms"] == pytest.approx(1 + np.arange(12) / 8)
+    assert trend.time_s[-1] == 720
+    assert read_manifest(saved(tmp_path, save(MANIFEST)))[0] == Entry(
+        "Pumpe Süd", "failed", life_s=600.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "rate_hz"),
+    [
+        ("", lambda n: n, None),
+        ("", lambda n: n / 2000, 2000),
+        ("index,a,b\n", lambda n: n + 1, None),
+        ("Time (ms),a,b\n", lambda n: n / 2, 2000),
+        ("timestamp,a,b\n", lambda n: f"2026-01-01T08:00:00.{n * 500:06}Z", 2000),
+    ],
+)
+def test_a_time_or_index_column_is_never_vibration(tmp_path, header, first, rate_hz):
+    frame = frame_in(
+        saved(
+            tmp_path, header + "".join(f"{first(n)},{a},{b}\n" for n, (a, b) in enumerate(SAMPLES))
+        )
+    )
+    assert pytest.approx(SAMPLES) == frame.samples.T
+    assert frame.sample_rate_hz == rate_hz
+
+
+def test_one_column_with_decimal_commas_is_one_channel(tmp_path):
+    text = "".join(f"{value}\n" for value in SAMPLES[:, 0]).replace(".", ",")
+    assert frame_in(saved(tmp_path, text)).samples == pytest.approx(SAMPLES.T[:1])
+
+
+def test_a_unit_in_the_header_is_obeyed(tmp_path):
+    text = WAVEFORM.replace("left,right", "left (mg),right [m/s²]")
+    assert pytest.approx(SAMPLES / [1000, 9.80665]) == frame_in(saved(tmp_path, text)).samples.T
+
+
+def test_wav_npy_and_mat_files_are_read(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, (SAMPLES * 4096).astype(np.int16))
+    np.save(tmp_path / "a.npy", SAMPLES)
+    savemat(
+        tmp_path / "a.mat",
+        {"X1_DE_time": SAMPLES[:, 0], "X1_FE_time": SAMPLES[:, 1], "X1RPM": 1797},
+    )
+    wav, npy, mat = (frame_in(tmp_path / f"a.{each}") for each in ("wav", "npy", "mat"))
+    for samples in (8 * wav.samples, npy.samples, mat.samples):
+        assert pytest.approx(SAMPLES, abs=3e-4) == samples.T
+    assert (wav.sample_rate_hz, mat.shaft_rpm, mat.channels) == (8000, 1797, ("de", "fe"))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("0.5,#N/A", "'#N/A' is not a number"),
+        ("0.5", "1 values where 2"),
+        ("0.5,", "missing"),
+        ("0.5,nan", "not finite"),
+    ],
+)
+def test_damage_is_named_with_its_file_and_line(tmp_path, line, message):
+    lines = WAVEFORM.splitlines()
+    lines[149] = line
+    with pytest.raises(RecordingError, match=f"file.csv, line 150: .*{message}"):
+        frame_in(saved(tmp_path, "\n".join(lines)))
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.npy", "a.mat", "a.csv"])
+def test_a_file_that_is_something_else_is_refused(tmp_path, name):
+    with pytest.raises(RecordingError, match=name):
+        frame_in(saved(tmp_path, bytes(range(256)), name))
+
+
+def test_dates_that_could_be_either_way_round_are_refused(tmp_path):
+    with pytest.raises(RecordingError, match="day or month first"):
+        read_trend(saved(tmp_path, "date,rms\n01/02/2026,1\n02/02/2026,1\n"))
+
+
+def test_a_trend_table_needs_its_header(tmp_path):
+    with pytest.raises(RecordingError, match="needs a header"):
+        read_trend(saved(tmp_path, TREND.partition("\n")[2]))
+
+
+def test_runs_are_found_in_natural_order_past_stray_files(tmp_path):
+    for name in (
+        "a/1.csv",
+        "a/2.CSV",
+        "a/10.csv",
+        "a/._1.csv",
+        "a/temp_00001.csv",
+        "deep/b/1.csv",
+        "deep/b/2.csv",
+    ):
+        saved(tmp_path, WAVEFORM, name)
+    for name in ("a/notes.txt", "a/Thumbs.db", "readme.txt"):
+        saved(tmp_path, "see the log book", name)
+    saved(tmp_path, TREND, "c.csv")
+    found = {run.name: [each.name for each in run.files] for run in find_runs([tmp_path])}
+    assert found == {"a": ["1.csv", "2.CSV", "10.csv"], "b": ["1.csv", "2.csv"], "c": []}
+
+
+def test_a_manifest_must_cover_every_run(tmp_path):
+    for name in ("a.csv", "b.csv"):
+        saved(tmp_path, TREND, name)
+    saved(tmp_path, "a,failed\n", "manifest.csv")
+    with pytest.raises(RecordingError, match="does not say how the run b ended"):
+        find_runs([tmp_path])
+
+
+@pytest.mark.parametrize("name", ["=HYPERLINK(1)", "+1", "-1", "@x", "'quoted"])
+def test_exported_text_is_no_formula_and_reads_back(tmp_path, name):
+    entry = Entry("run", "failed", sensor=name)
+    write_manifest([entry], tmp_path / "manifest.csv")
+    assert f",'{name}," in (tmp_path / "manifest.csv").read_text()
+    assert read_manifest(tmp_path / "manifest.csv") == [entry]
