@@ -17,7 +17,7 @@ from agent.text import decode_text
 
 PASSWORD_VARIABLE = "BEARINGWATCH_PASSWORD"
 RECONNECT_DELAYS_S = (1, 30)
-RECEIVE_MAXIMUM = 64  # Well within the repeats that a monitor remembers.
+RECEIVE_MAXIMUM = 64
 
 
 def make_client(

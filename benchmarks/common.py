@@ -54,9 +54,8 @@ def report(
 def say_machine() -> None:
     lines = Path("/proc/cpuinfo").read_text().splitlines() if sys.platform == "linux" else []
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
-    say(
-        f"{len(names)} × {names[0] if names else '?'}, {platform.machine()}, Python {platform.python_version()}"
-    )
+    cores = f"{len(names)} × {names[0]}" if names else platform.processor()
+    say(f"{cores}, {platform.machine()}, Python {platform.python_version()}")
 
 
 def _timed(work: Callable[[], object]) -> float:

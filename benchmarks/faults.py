@@ -58,7 +58,7 @@ def crashes(folder: Path, sensors: int, frames: int, kills: int, restarts: int) 
     )
     whole = {each.name: list(range(1, frames + 1)) for each in fleet}
     return {
-        f"{len(messages)} frames, {kills} kills, {restarts} broker restarts: each counted once": rough.history
+        f"{len(messages)} frames, {kills} kills, {restarts} restarts: each counted once": rough.history
         == whole,
         f"all {len(calm.alerts)} alerts arrived": bool(calm.alerts) and rough.alerts == calm.alerts,
         "the final states equal an undisturbed run's": rough.statuses == calm.statuses,

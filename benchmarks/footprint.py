@@ -37,7 +37,14 @@ class Costs(NamedTuple):
 def base_install(folder: Path) -> tuple[Path, float]:
     """Install with no extras, and return the command and the size in MB."""
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    pip = [folder / "bin" / "pip", "install", "-qq", "-c", ROOT / "constraints.txt", ROOT]
+    pip: list[str | Path] = [
+        folder / "bin" / "pip",
+        "install",
+        "-qq",
+        "-c",
+        ROOT / "constraints.txt",
+        ROOT,
+    ]
     subprocess.run(pip, check=True)
     return folder / "bin" / "bearingwatch", sum(
         each.lstat().st_size for each in folder.rglob("*")

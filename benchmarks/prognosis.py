@@ -1,23 +1,29 @@
 """Remaining life on held-out bearings, and what censored runs are worth."""
 
+import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from agent.prognosis.model import Kind, Model
+from agent.prognosis.model_file import save_model
+from bearingwatch.terminal import say
 from benchmarks.common import data, lives_in, report
 from simulator.synthetic.lives import draw_fleet
 from tests.harness.fleets import SMALL_RIG, life_of, removed_at
 from trainer.data.lives import Life
 from trainer.data.rows import inputs_of
 from trainer.models.fitting import fit
-from trainer.models.recipe import Recipe
+from trainer.models.recipe import SIZES, Recipe
+from trainer.paper.published import BEARINGS, C3
 from trainer.scoring.censored import median_time
 from trainer.scoring.evaluation import Scores, evaluate
 from trainer.workers import Workers
 
 KINDS: tuple[Kind, ...] = ("wear", "cox", "gbsa", "rsf", "mtlr", "bnnsurv")
-FLEETS, FLEET_SIZE, TEST_SIZE = 5, 40, 40
+FLEETS, FLEET_SIZE, TEST_SIZE = 8, 40, 200
 TYPICAL_LIFE = 200
 
 
@@ -45,13 +51,25 @@ def held_out(title: str, lives: Sequence[Life], score_from: str) -> None:
     )
 
 
-def whole_life_mae_s(model: Model, lives: Sequence[Life]) -> float:
-    errors = []
+def whole_life_scores(model: Model, lives: Sequence[Life]) -> dict[str, float]:
+    """Averaging by bearing gives a short life's frames more weight, favouring low estimates."""
+    errors, alarmed, covered = [], [], []
     for life in lives:
-        rows = inputs_of(life, model.names, 1)[:-1:3]
-        medians_s = np.array([median_time(model.curve(row)) for row in rows])
-        errors.append(np.abs(medians_s - (life.life_s - life.age_s[:-1:3])).mean())
-    return float(np.mean(errors))
+        curves = list(map(model.curve, inputs_of(life, model.names, 1)[:-1:3]))
+        true_s = life.life_s - life.age_s[:-1:3]
+        errors.append(np.abs(list(map(median_time, curves)) - true_s) / 60)
+        alarmed.append(errors[-1][life.columns["alarmed"][:-1:3] > 0])
+        covered += [
+            0.1 <= np.interp(at, *each[:2]) <= 0.9 for at, each in zip(true_s, curves, strict=True)
+        ]
+    return {
+        "MAE over all frames, min": float(np.concatenate(errors).mean()),
+        "MAE by bearing, min": float(np.mean([each.mean() for each in errors])),
+        "MAE by bearing from the alarm, min": float(
+            np.mean([each.mean() for each in alarmed if len(each)])
+        ),
+        "Coverage of the 80% interval": float(np.mean(covered)),
+    }
 
 
 def censored_fleet(size: int, seed: int) -> list[Life]:
@@ -71,18 +89,38 @@ def worth_of_censored_runs() -> None:
         life_of(each)
         for each in draw_fleet(TEST_SIZE, 999, typical_life=TYPICAL_LIFE, rig=SMALL_RIG)
     ]
-    rows = []
-    for seed in range(FLEETS):
-        fleet = censored_fleet(FLEET_SIZE, seed)
-        failed = [life for life in fleet if life.ending == "failed"]
-        errors_s = [whole_life_mae_s(fit(each, Recipe()), unseen) for each in (fleet, failed)]
-        rows.append([len(fleet) - len(failed), *(each / 60 for each in errors_s)])
-    named = [*zip(map(str, range(FLEETS)), rows, strict=True), ("Mean", np.mean(rows, axis=0))]
-    report(
-        f"Synthetic fleets of {FLEET_SIZE}: MAE in minutes over the whole lives of {TEST_SIZE} others",
-        ["Fleet", "Censored", "With them", "Dropping them"],
-        [[name, *(f"{each:.1f}" for each in row)] for name, row in named],
+    fleets = [censored_fleet(FLEET_SIZE, seed) for seed in range(FLEETS)]
+    failures = [[life for life in fleet if life.ending == "failed"] for fleet in fleets]
+    kept, dropped = (
+        [whole_life_scores(fit(each, Recipe()), unseen) for each in lives]
+        for lives in (fleets, failures)
     )
+    rows = []
+    for name in kept[0]:
+        ours, theirs = (np.array([each[name] for each in scores]) for scores in (kept, dropped))
+        rows.append(
+            [
+                name,
+                f"{ours.mean():.2f}",
+                f"{theirs.mean():.2f}",
+                f"{sum(ours < theirs)} of {FLEETS}",
+            ]
+        )
+    share = 1 - sum(map(len, failures)) / (FLEETS * FLEET_SIZE)
+    report(
+        f"Synthetic fleets of {FLEET_SIZE}, {share:.0%} censored, scored on {TEST_SIZE} other bearings",
+        ["Score", "With censored runs", "Dropping them", "Lower with them"],
+        rows,
+    )
+
+
+def largest_forest() -> None:
+    lives = [life for life in lives_in("xjtu-trends", "xjtu") if life.name.startswith("Bearing3")]
+    labelled = [replace(life, onset=BEARINGS[life.name].event) for life in lives]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "forest.model"
+        save_model(fit(labelled, Recipe("rsf", "onset", SIZES["large"], C3.window)), path)
+        say(f"The paper's largest forest, for C3: {path.stat().st_size / 1e6:.1f} MB")
 
 
 def main() -> None:
@@ -95,6 +133,7 @@ def main() -> None:
         "alarm",
     )
     worth_of_censored_runs()
+    largest_forest()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Time per channel, per curve, per frame and per file on real frames, each beside its baseline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,22 +31,26 @@ def compared(
     rounds: int = 7,
     **baselines: Callable[[], object],
 ) -> list[Row]:
-    ours_s, *others_s = best_times_s(ours, *baselines.values(), rounds=rounds)
+    times_s = best_times_s(ours, *baselines.values(), rounds=rounds)
+    return ratios(what, [each / count for each in times_s], baselines)
+
+
+def ratios(what: str, times_s: list[float], baselines: Iterable[str]) -> list[Row]:
+    ours_us, *others_us = (1e6 * each for each in times_s)
     return [
         [
             what,
             name.replace("_", " "),
-            f"{1e6 * ours_s / count:.0f}",
-            f"{1e6 * other_s / count:.0f}",
-            f"{other_s / ours_s:.2f}",
+            f"{ours_us:.0f}",
+            f"{other_us:.0f}",
+            f"{other_us / ours_us:.2f}",
         ]
-        for name, other_s in zip(baselines, others_s, strict=True)
+        for name, other_us in zip(baselines, others_us, strict=True)
     ]
 
 
 def channel_rows() -> list[Row]:
     frames, sensor = xjtu_frames("Bearing1_1")
-    singles = [Frame(each.samples[0]) for each in frames]
     plans = [
         pyfftw.builders.rfft(
             pyfftw.zeros_aligned(SAMPLES, "float32"), planner_effort="FFTW_PATIENT"
@@ -58,30 +63,25 @@ def channel_rows() -> list[Row]:
         ),
     ]
 
-    def each_of(chosen: list[Frame], work: Callable[[Frame], object]) -> Callable[[], None]:
-        def run() -> None:
-            for frame in chosen:
-                work(frame)
+    def each_of(what: str, count: int, **baselines: Callable[[Frame], object]) -> list[Row]:
+        """Time each frame by itself, so that it is in the cache, as it is once decoded."""
+        times_s = []
+        for frame in frames:
+            single = Frame(np.resize(frame.samples[0], count))
+            contenders = [lambda each: measure(each, sensor), *baselines.values()]
+            times_s.append([best_times_s(partial(work, single))[0] for work in contenders])
+        return ratios(what, np.mean(times_s, axis=0).tolist(), baselines)
 
-        return run
-
-    ours = each_of(singles, lambda frame: measure(frame, sensor))
-    rows = compared(
+    whole = Frame(frames[0].samples[0])
+    rows = each_of(
         "Features and bands",
-        len(singles),
-        ours,
-        plain_twin=each_of(singles, lambda frame: plain_channel(frame.samples[0], sensor)),
-        tuned_NumPy=each_of(singles, lambda frame: tuned_channel(frame.samples[0], sensor)),
-        FFTW_transforms_alone=each_of(singles, lambda _: [plan.execute() for plan in plans]),
+        SAMPLES,
+        plain_twin=lambda frame: plain_channel(frame.samples[0], sensor),
+        tuned_NumPy=lambda frame: tuned_channel(frame.samples[0], sensor),
+        FFTW_transforms_alone=lambda _: [plan.execute() for plan in plans],
     )
     for prime in PRIMES:
-        odd = [Frame(np.resize(each.samples, prime)) for each in singles]
-        rows += compared(
-            f"{prime} samples",
-            len(odd),
-            each_of(odd, lambda frame: measure(frame, sensor)),
-            ours_at_32768=ours,
-        )
+        rows += each_of(f"{prime} samples", prime, ours_at_32768=lambda _: measure(whole, sensor))
     return rows
 
 
@@ -130,7 +130,7 @@ def reading_rows() -> list[Row]:
         ]
 
     return compared(
-        "Read a file and measure it",
+        "Read and measure, 2 threads",
         len(run.files),
         lambda: [each.channels for each in run.readings(sensor)],
         rounds=3,

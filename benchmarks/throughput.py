@@ -1,8 +1,9 @@
-"""Frames a second through Mosquitto with durable commits, beside a subscriber that only acknowledges.
+"""Frames a second through Mosquitto with durable commits, beside a bare subscriber.
 
-For the rate, the frames are queued at the broker first, so that no publisher competes for a core.
+For the rate, the subscriber is held while frames queue, so that no publisher takes a core.
 """
 
+import signal
 import statistics
 import tempfile
 import threading
@@ -24,7 +25,6 @@ from tests.harness.waiting import PATIENCE_S, wait_for
 
 SENSORS = 1000
 FRAMES = 6000
-WARM_UP = 1000  # Frames that are not timed. The agent republishes its retained state among them.
 ROUNDS = 3
 BROKER = """
 listener {port} 127.0.0.1
@@ -38,9 +38,11 @@ set_tcp_nodelay true
 class Stopwatch:
     """Notes when each message comes, and does no more with it."""
 
-    def __init__(self, url: str, topic: str, qos: int, client_id: str = "") -> None:
+    def __init__(self, url: str, topic: str, qos: int) -> None:
         self.arrivals: list[tuple[float, MQTTMessage | None]] = []
-        self._client = make_client(BrokerSettings(url=url), client_id, durable=bool(client_id))
+        self._client = make_client(BrokerSettings(url=url))
+        self.is_running = threading.Event()
+        self.is_running.set()
         subscribed = threading.Event()
         self._client.on_connect = lambda client, *_: client.subscribe(topic, qos)
         self._client.on_subscribe = lambda *_: subscribed.set()
@@ -63,11 +65,12 @@ class Stopwatch:
         return {number: time_s for number, time_s in answers.items() if number >= 0}
 
     def wait_for_answers(self, count: int) -> dict[int, float]:
-        wait_for(lambda: len(self.arrivals) >= count, "statuses")
-        wait_for(lambda: len(self.answers()) >= count or time.sleep(0.5), "statuses")
+        wait_for(lambda: len(self.arrivals) >= SENSORS + count, "statuses")
+        wait_for(lambda: len(self.answers()) >= count, "statuses", pause_s=0.5)
         return self.answers()
 
     def _note(self, _client: Paho, _userdata: object, message: MQTTMessage) -> None:
+        self.is_running.wait()
         self.arrivals.append((time.perf_counter(), None if message.qos else message))
 
 
@@ -77,32 +80,30 @@ def queue_frames(site: Site, url: str) -> None:
             sensors.publish(*site.message(number, SENSORS))
 
 
-def rate(times_s: list[float]) -> float:
-    return (len(times_s) - WARM_UP - 1) / (max(times_s) - sorted(times_s)[WARM_UP])
-
-
 def bare_rate(site: Site, folder: Path) -> float:
     with Mosquitto(folder, BROKER) as broker:
-        subscription = (broker.url, TOPICS.sensor("+", "frame"), 1, "bare")
-        Stopwatch(*subscription).close()
+        bare = Stopwatch(broker.url, TOPICS.sensor("+", "frame"), 1)
+        bare.is_running.clear()
         queue_frames(site, broker.url)
-        bare = Stopwatch(*subscription)
+        start_s = time.perf_counter()
+        bare.is_running.set()
         wait_for(lambda: len(bare.arrivals) == FRAMES, "frames")
         bare.close()
-    return rate([time_s for time_s, _ in bare.arrivals])
+    return FRAMES / (bare.arrivals[-1][0] - start_s)
 
 
 def agent_rate(site: Site, folder: Path) -> float:
     with Mosquitto(folder, BROKER) as broker:
-        config = site.install(folder, SENSORS, broker.url)
-        with agent_process(config) as agent:
-            agent.stop()
-        queue_frames(site, broker.url)
         audience = Stopwatch(broker.url, TOPICS.sensor("+", "status"), 0)
-        with agent_process(config):
+        with agent_process(site.install(folder, SENSORS, broker.url)) as agent:
+            wait_for(lambda: len(audience.arrivals) >= SENSORS, "the retained state")
+            agent.process.send_signal(signal.SIGSTOP)
+            queue_frames(site, broker.url)
+            start_s = time.perf_counter()
+            agent.process.send_signal(signal.SIGCONT)
             answers = audience.wait_for_answers(FRAMES)
         audience.close()
-    return rate(list(answers.values()))
+    return FRAMES / (max(answers.values()) - start_s)
 
 
 def latencies_ms(site: Site, folder: Path, per_s: float) -> list[float]:

@@ -94,19 +94,13 @@ def _is_part_of_slower_comb(
     faults_hz: dict[Fault, float],
 ) -> bool:
     """Return whether the lines are just some of the many harmonics of the shaft or the cage."""
-    amplitude = envelope.amplitude_g
-    own = sum(float(amplitude[peak]) for peak in lines.values())
+    peaks = np.array(list(lines.values()))
     for slow_hz in (faults_hz["shaft"], faults_hz["cage"]):
         spacing_hz = found_hz / max(round(found_hz / slow_hz), 1)
         is_resolved = slow_hz * envelope.duration_s >= FEWEST_PERIODS
         if not is_resolved or abs(spacing_hz / slow_hz - 1) > TOLERANCE:
             continue
-        teeth = [
-            amplitude[_peak_near(amplitude, peak + step * spacing_hz / envelope.bin_hz, 1.0)]
-            for peak in lines.values()
-            for step in (-2, -1, 1, 2)
-        ]
-        if own < STANDS_OUT * float(sum(teeth)) / 4:
+        if not _stands_out(envelope.amplitude_g, peaks, spacing_hz / envelope.bin_hz):
             return True
     return False
 
@@ -142,6 +136,17 @@ def _peak_near(values: Floats, centre: float, half_width: float) -> int:
         if best == 0 or values[index] > values[best]:
             best = index
     return best
+
+
+@finite_kernel
+def _stands_out(amplitude: Floats, peaks: Integers, spacing: float) -> bool:
+    """Return whether peaks rise over the two teeth on either side, `spacing` bins apart."""
+    own = teeth = 0.0
+    for peak in peaks:
+        own += amplitude[peak]
+        for step in (-2, -1, 1, 2):
+            teeth += amplitude[_peak_near(amplitude, peak + step * spacing, 1.0)]
+    return own >= STANDS_OUT * teeth / 4
 
 
 @finite_kernel

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
-from agent.bearing import BANDS
+from agent.bearing import BANDS, Band, Bearing
 from agent.errors import FrameError
 from agent.frames.frame import Frame
 from agent.indicators.bands import LINES, band_levels, demodulation_band, unresolved_bands
@@ -26,8 +28,7 @@ ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the
 Indicators = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Signal:
+class Signal(NamedTuple):
     """What only a waveform can give for a channel."""
 
     waveform: Waveform
@@ -60,27 +61,50 @@ def measure(frame: Frame, sensor: SensorSettings) -> Reading:
     sample_rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
     if sample_rate_hz is None:
         raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
-    frequencies_hz = sensor.geometry.frequencies_hz(frame.shaft_rpm or sensor.shaft_rpm)
-    top_hz = ENVELOPE_REACH * max(frequencies_hz["bpfi"], 2 * frequencies_hz["bsf"])
-    band_hz = demodulation_band(sample_rate_hz, sensor.demodulation_hz)
-    duration_s = frame.samples.shape[1] / sample_rate_hz
-    unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
-    resolved_hz = {band: hz for band, hz in frequencies_hz.items() if band not in unresolved}
-    velocity_problem = unresolved_velocity(sample_rate_hz, duration_s)
-
+    shaft_rpm, count = frame.shaft_rpm or sensor.shaft_rpm, frame.samples.shape[1]
+    plan = _plan(sensor.geometry, shaft_rpm, sample_rate_hz, count, sensor.demodulation_hz)
     channels, signals = {}, {}
     for index in pick_channels(frame.channels, sensor.channels):
         name, samples = frame.channels[index], frame.samples[index]
         indicators, waveform = time_features(samples)
         spectrum = spectrum_of(samples, waveform.mean_g, sample_rate_hz)
-        envelope = envelope_spectrum_of(spectrum, band_hz, top_hz)
+        envelope = envelope_spectrum_of(spectrum, plan.band_hz, plan.top_hz)
         indicators["mean"] = waveform.mean_g
-        if velocity_problem is None:
+        if plan.has_velocity:
             indicators["velocity_mm_s"] = velocity_rms_mm_s(spectrum)
-        channels[name] = indicators | band_levels(envelope, resolved_hz)
+        channels[name] = indicators | band_levels(envelope, plan.resolved_hz)
         signals[name] = Signal(waveform, spectrum, envelope)
-    warnings = (*unresolved.values(), *([velocity_problem] if velocity_problem else []))
-    return Reading(channels, frame.time_s, frame.shaft_rpm, signals=signals, warnings=warnings)
+    return Reading(channels, frame.time_s, frame.shaft_rpm, signals=signals, warnings=plan.warnings)
+
+
+class _Plan(NamedTuple):
+    band_hz: tuple[float, float]
+    top_hz: float
+    resolved_hz: dict[Band, float]
+    has_velocity: bool
+    warnings: tuple[str, ...]
+
+
+@lru_cache(maxsize=256)
+def _plan(
+    bearing: Bearing,
+    shaft_rpm: float,
+    sample_rate_hz: float,
+    count: int,
+    demodulation_hz: tuple[float, float] | None,
+) -> _Plan:
+    """Work out what such frames can show. A sensor sends one kind again and again."""
+    frequencies_hz, duration_s = bearing.frequencies_hz(shaft_rpm), count / sample_rate_hz
+    band_hz = demodulation_band(sample_rate_hz, demodulation_hz)
+    unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
+    velocity_problem = unresolved_velocity(sample_rate_hz, duration_s)
+    return _Plan(
+        band_hz,
+        ENVELOPE_REACH * max(frequencies_hz["bpfi"], 2 * frequencies_hz["bsf"]),
+        {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
+        velocity_problem is None,
+        (*unresolved.values(), *([velocity_problem] if velocity_problem else [])),
+    )
 
 
 def unresolved_velocity(sample_rate_hz: float, duration_s: float) -> str | None:

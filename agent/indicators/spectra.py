@@ -5,9 +5,8 @@ more than its neighbours. Amplitudes are scaled by the frame's own length.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rocket_fft
@@ -22,8 +21,7 @@ STANDARD_GRAVITY_MM_S2 = 9806.65
 VELOCITY_BAND_HZ = (10.0, 1000.0)  # ISO 20816
 
 
-@dataclass(frozen=True)
-class Spectrum:
+class Spectrum(NamedTuple):
     """The one-sided Fourier transform of a channel, less its mean."""
 
     bins: Complexes
@@ -40,8 +38,7 @@ class Spectrum:
         return min(math.ceil(low_hz / self.bin_hz), stop), stop
 
 
-@dataclass(frozen=True)
-class EnvelopeSpectrum:
+class EnvelopeSpectrum(NamedTuple):
     """How strongly a band's envelope beats at each frequency: a sine's peak, in g."""
 
     amplitude_g: Floats
@@ -51,6 +48,7 @@ class EnvelopeSpectrum:
     band_hz: tuple[float, float]
 
 
+@lru_cache(maxsize=256)
 def padded_length(count: int) -> int:
     """Return the first quick transform length, from `count` up, that divides by eight."""
     return 8 * int(next_fast_len(math.ceil(count / 8), real=True))
@@ -108,7 +106,12 @@ def _envelope_length(spectrum: Spectrum, band_bins: int) -> int:
 
 @lru_cache(maxsize=16)
 def _twiddles(length: int) -> Complexes:
-    return np.exp(-2j * np.pi * np.arange(length // 2) / length).astype(np.complex64)
+    return (-1j * np.exp(-2j * np.pi * np.arange(length // 2) / length)).astype(np.complex64)
+
+
+@finite_kernel
+def _transform(values: Complexes, is_forward: bool) -> None:
+    rocket_fft.c2c(values, values, np.array([0]), is_forward, np.float32(1), 1)  # type: ignore[arg-type]
 
 
 @finite_kernel
@@ -124,23 +127,16 @@ def _centred_transform(
     packed = np.empty(half, np.complex64)
     reals = packed.view(np.float32)
     for index in range(len(samples)):
-        reals[index] = samples[index] - mean
+        reals[index] = (samples[index] - mean) * np.float32(0.5)
     reals[len(samples) :] = 0
-    rocket_fft.c2c(packed, packed, np.array([0]), True, np.float32(0.5), 1)  # type: ignore[arg-type]
+    _transform(packed, True)
 
     bins = np.empty(count, np.complex64)
     bins[0] = 2 * (packed[0].real + packed[0].imag)
-    out, turns = bins.view(np.float32), twiddles.view(np.float32)
-    one, two, end = np.uint64(1), np.uint64(2), np.uint64(2 * half)
-    for index in range(1, count):  # Unsigned indices spare numba a test for negative ones.
-        ahead = np.uint64(index) * two
-        behind = end - ahead
-        even_real = reals[ahead] + reals[behind]
-        even_imag = reals[ahead + one] - reals[behind + one]
-        odd_real = reals[ahead + one] + reals[behind + one]
-        odd_imag = reals[behind] - reals[ahead]
-        out[ahead] = even_real + turns[ahead] * odd_real - turns[ahead + one] * odd_imag
-        out[ahead + one] = even_imag + turns[ahead] * odd_imag + turns[ahead + one] * odd_real
+    for index in range(1, count):
+        place = np.uint64(index)  # An unsigned index spares numba a test for negative ones.
+        ahead, behind = packed[place], np.conj(packed[np.uint64(half - index)])
+        bins[place] = (ahead + behind) + twiddles[place] * (ahead - behind)
     return bins
 
 
@@ -149,9 +145,9 @@ def _magnitude(band: Complexes, length: int, kept: int, scale: np.float32) -> Fl
     analytic = np.empty(length, np.complex64)
     parts, given = analytic.view(np.float32), band.view(np.float32)
     for index in range(len(given)):
-        parts[index] = given[index]
+        parts[index] = given[index] * scale
     parts[len(given) :] = 0
-    rocket_fft.c2c(analytic, analytic, np.array([0]), False, scale, 1)  # type: ignore[arg-type]
+    _transform(analytic, False)
     envelope = np.empty(kept, np.float32)
     for index in range(kept):
         real, imaginary = parts[2 * index], parts[2 * index + 1]

@@ -27,7 +27,7 @@ from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
 from agent.text import duration, iso_time
 
-FINGERPRINTS_KEPT = 256  # More than a broker has in flight, and so can deliver again.
+FINGERPRINTS_KEPT = 256  # A sensor that sends again what it is unsure of sends fewer.
 DIGESTS_KEPT = 3
 SILENT_INTERVALS = 5
 SHORTEST_SILENCE_S = 30.0
@@ -154,6 +154,8 @@ class Monitor:
             alerts = self._restate(now_s, changes, by=by).alerts
         self._state.run = new_run(self.name, old.number + 1 if old else 1, now_s)
         self._state.run.is_replay = replay
+        if replay:  # Its frames are those of the last replay, and are no repeats.
+            self._state.fingerprints = b""
         self._judge.relearn()
         return Assessment(self._restate(now_s, (), "learning", afresh=True).status, alerts)
 

@@ -37,17 +37,29 @@ class _Trees:
     """Decision trees in flat arrays. A leaf has the feature -1."""
 
     def __init__(self, arrays: Arrays, input_count: int) -> None:
-        self._feature = indices(arrays, "feature", None, -1, input_count)
-        self.node_count = count = len(self._feature)
-        self._threshold = floats(arrays, "threshold", count)
-        self._left = indices(arrays, "left", count, 0, count)
-        self._right = indices(arrays, "right", count, 0, count)
-        self._roots = indices(arrays, "roots", None, 0, count)
-        descends = np.minimum(self._left, self._right) > np.arange(count)
-        require(len(self._roots) and descends[self._feature >= 0].all(), "a tree has a loop")
+        feature = indices(arrays, "feature", None, -1, input_count)
+        self.node_count = count = len(feature)
+        roots = indices(arrays, "roots", None, 0, count)
+        children = np.column_stack(
+            [indices(arrays, side, count, 0, count) for side in ("left", "right")]
+        )
+        own, is_leaf = np.arange(count)[:, None], feature < 0
+        require(len(roots) and (children > own)[~is_leaf].all(), "a tree has a loop")
+        self._roots = roots.astype(np.uint32)
+        # A node fills 16 bytes: its feature, its threshold's bits and its two children.
+        self._nodes = np.empty((count, 4), np.uint32)
+        self._nodes[:, 0] = np.maximum(feature, 0)
+        self._nodes[:, 1] = _rounded_down(floats(arrays, "threshold", count)).view(np.uint32)
+        self._nodes[:, 2:] = np.where(is_leaf[:, None], own, children)
 
     def leaves(self, row: Floats) -> Integers:
-        return _descend(row, self._roots, self._feature, self._threshold, self._left, self._right)
+        return _descend(row, self._roots, self._nodes)
+
+
+def _rounded_down(thresholds: Floats) -> Floats:
+    """Return float32 thresholds that split every float32 value as the given ones do."""
+    nearest = np.clip(thresholds, -3e38, 3e38).astype(np.float32)
+    return np.where(nearest > thresholds, np.nextafter(nearest, np.float32(-np.inf)), nearest)
 
 
 class Boosting(_Proportional):
@@ -139,21 +151,18 @@ class Bnn(_Proportional):
 
 
 @kernel
-def _descend(
-    row: Floats,
-    roots: Integers,
-    feature: Integers,
-    threshold: Floats,
-    left: Integers,
-    right: Integers,
-) -> Integers:
+def _descend(row: Floats, roots: Integers, nodes: Integers) -> Integers:
+    """All trees step down together, so that their waits for memory overlap. A leaf stays put."""
     values = row.astype(np.float32)  # As scikit-learn's trees see them.
-    leaves = np.empty(len(roots), np.int32)
-    for tree, node in enumerate(roots):
-        while feature[node] >= 0:
-            node = left[node] if values[feature[node]] <= threshold[node] else right[node]
-        leaves[tree] = node
-    return leaves
+    thresholds, places = nodes.view(np.float32), roots.copy()
+    is_moving = True
+    while is_moving:
+        is_moving = False
+        for tree in range(len(places)):
+            node = places[tree]
+            places[tree] = nodes[node, 2 + (values[nodes[node, 0]] > thresholds[node, 1])]
+            is_moving |= places[tree] != node
+    return places
 
 
 @kernel

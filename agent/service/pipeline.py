@@ -20,7 +20,7 @@ from agent.service.inbox import Inbound
 from agent.service.throttle import Throttle
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import Settings
-from agent.storage import outbox
+from agent.storage import outbox, receipts
 from agent.storage.database import Database
 from agent.storage.evidence import EvidenceKeeper
 from agent.storage.pieces import PieceShelf
@@ -100,7 +100,15 @@ class Pipeline:
 
     def _handle(self, message: Inbound) -> None:
         route = self.router.route(message.topic)
-        if route is None:
+        if message.mid and receipts.is_repeat(
+            self._connection,
+            message.mid,
+            message.topic,
+            message.payload,
+            redelivered=message.redelivered,
+        ):
+            self._uncommitted.events["repeats"] += 1
+        elif route is None:
             unknown = FrameError("unknown_sensor", "no entry under 'sensors' matches it")
             self._reject(quoted(message.topic, 150), unknown)
         elif route.role == "command":

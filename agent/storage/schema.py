@@ -67,6 +67,7 @@ MIGRATIONS = [
         PRIMARY KEY (sensor, frame, number)
     );
     CREATE TABLE piece_progress (sensor TEXT PRIMARY KEY, progress BLOB NOT NULL);
+    CREATE TABLE receipts (packet_id INTEGER PRIMARY KEY, digest BLOB NOT NULL);
     CREATE TABLE subscriptions (filter TEXT PRIMARY KEY);
     """,
 ]

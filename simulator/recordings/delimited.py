@@ -7,7 +7,6 @@ and anything else row by row, which also finds the line to name when something i
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -103,8 +102,9 @@ def _head(data: bytes) -> list[str]:
 
 
 def _delimiter(head: list[str]) -> str:
-    lines = [re.sub(r'"[^"]*"', "0", line).strip() for line in head if line.strip("#\x1a \t")]
+    lines = [line.strip() for line in head if line.strip("#\x1a \t")]
     typical = [line for line in lines if not line.startswith("#")][-TYPICAL_ROWS:]
+    typical = [re.sub(r'"[^"]*"', "0", line) for line in typical]
     for mark in ";\t|,":
         if sum(mark in line for line in typical) > len(typical) / 2:
             spaced = mark == "," and all(
@@ -237,7 +237,7 @@ def _parse_in_bulk(data: bytes, layout: Layout) -> list[Floats | list[str]] | No
             columns = _parse_with_arrow(data, layout)
         else:
             columns = _parse_with_numpy(data, layout)
-    except (ValueError, UserWarning):
+    except ValueError:
         return None
     is_clean = len(columns) == len(layout.names) and all(np.isfinite(c).all() for c in columns)
     return list(columns) if is_clean else None
@@ -269,14 +269,13 @@ def _parse_with_numpy(data: bytes, layout: Layout) -> list[Floats]:
         if layout.delimiter == "," or b"." in data:
             return []
         data = data.replace(b",", b".")
-    with warnings.catch_warnings(action="error"):
-        values = np.loadtxt(
-            io.TextIOWrapper(io.BytesIO(data), "utf-8"),
-            delimiter=None if layout.delimiter == WHITESPACE else layout.delimiter,
-            skiprows=layout.first_line - 1,
-            comments=None,
-            ndmin=2,
-        )
+    values = np.loadtxt(
+        io.TextIOWrapper(io.BytesIO(data), "utf-8"),
+        delimiter=None if layout.delimiter == WHITESPACE else layout.delimiter,
+        skiprows=layout.first_line - 1,
+        comments=None,
+        ndmin=2,
+    )
     return list(values.T)
 
 

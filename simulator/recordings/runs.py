@@ -1,7 +1,9 @@
 """A run is one bearing's life: a folder of frame files, or a trend table."""
 
 import logging
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,9 +14,11 @@ from agent.monitor.monitor import Assessment, Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
 from simulator.recordings.manifest import Entry
 from simulator.recordings.trends import read_trend
-from simulator.recordings.waveforms import Recording, read_recording
+from simulator.recordings.waveforms import ARRAY_SUFFIXES, Recording, read_recording
 
 log = logging.getLogger(__name__)
+
+READERS = 2
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,7 @@ class Run:
     def recordings(self, interval_s: float | None) -> Iterator[tuple[float, Recording]]:
         """Yield each file with its time: by its own clock, or else counted from zero."""
         time_s, previous = 0.0, None
-        for path in self.files:
-            recording = read_recording(path)
+        for recording in _read_ahead(self.files):
             if recording.time_s is not None:
                 time_s = recording.time_s
             elif (
@@ -89,6 +92,20 @@ class Run:
                     yield assessment
             except FrameError as error:
                 raise RecordingError(f"{path}: {error}") from None
+
+
+def _read_ahead(paths: Sequence[Path]) -> Iterator[Recording]:
+    """Read files in order. Arrow parses text without the GIL, so threads keep a few ready."""
+    if not paths or paths[0].suffix.lower() in ARRAY_SUFFIXES:
+        yield from map(read_recording, paths)
+        return
+    with ThreadPoolExecutor(READERS, "reader") as pool:
+        pending: deque[Future[Recording]] = deque()
+        for path in paths:
+            pending.append(pool.submit(read_recording, path))
+            if len(pending) > 2 * READERS:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)
 
 
 def measure_file(path: Path, frame: Frame, sensor: SensorSettings) -> Reading:

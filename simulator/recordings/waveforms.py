@@ -15,6 +15,7 @@ from agent.frames.frame import Frame, default_channel_names
 from agent.frames.values import in_g, parse_time, unit_named
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
+from agent.text import quoted
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_table
 
@@ -143,6 +144,14 @@ def _read_text(recording: Recording, table: Table) -> None:
             _take_column(recording, header, values)
         elif (times_s := columns.parse_times(table, values)) is not None:
             _take_clock(recording, times_s, 1.0)
+        elif other := next(
+            (row for row, text in enumerate(values) if text not in ("", values[0])), None
+        ):
+            raise table.error(  # Such as a column that says which axis each row is of.
+                other,
+                f"{quoted(values[other])} follows {quoted(values[0])}; a recording has one row "
+                "for each instant, and one column of numbers for each channel",
+            )
 
 
 def _is_pronostia(table: Table, numeric: list[Floats]) -> bool:

@@ -30,7 +30,7 @@ SYNTHETIC = {
 def write_config(
     folder: Path, url: str, sensor: dict[str, Any] | None = None, **settings: Any
 ) -> Path:
-    """Write settings with one entry, which fits any synthetic bearing unless `sensor` changes it."""
+    """Write settings with one entry, which fits synthetic bearings unless `sensor` changes it."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "bearingwatch.yaml"
     path.write_text(

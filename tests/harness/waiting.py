@@ -9,13 +9,11 @@ Found = TypeVar("Found")
 PATIENCE_S = 120.0  # Enough for an agent to compile its kernels on a busy machine.
 
 
-def wait_for(
-    condition: Callable[[], Found | None], what: str, patience_s: float = PATIENCE_S
-) -> Found:
+def wait_for(condition: Callable[[], Found | None], what: str, pause_s: float = 0.01) -> Found:
     """Return the first true value of `condition`, or raise TimeoutError."""
-    deadline_s = time.monotonic() + patience_s
+    deadline_s = time.monotonic() + PATIENCE_S
     while not (found := condition()):
         if time.monotonic() > deadline_s:
             raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.01)
+        time.sleep(pause_s)
     return found

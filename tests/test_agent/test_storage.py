@@ -39,6 +39,13 @@ def test_a_restart_with_redelivered_frames_goes_on_as_if_nothing_had_happened(tm
     assert query(tmp_path, "SELECT count(*) FROM history") == [(70,)]
 
 
+def test_a_backlog_longer_than_a_monitor_remembers_is_redelivered_harmlessly(tmp_path):
+    payloads = (b'{"samples": [1, %d]}' % number for number in range(2, 602))
+    backlog = [MESSAGES[0]._replace(payload=each, mid=mid) for mid, each in enumerate(payloads, 1)]
+    feed(tmp_path, backlog[:500])
+    assert feed(tmp_path, [each._replace(redelivered=True) for each in backlog]).frame == 600
+
+
 def test_a_full_disk_commits_nothing_of_a_batch(tmp_path):
     feed(tmp_path, MESSAGES[:5])
     with closing(Database(tmp_path)) as opened:

@@ -123,6 +123,12 @@ def test_dates_that_could_be_either_way_round_are_refused(tmp_path):
         read_trend(saved(tmp_path, "date,rms\n01/02/2026,1\n02/02/2026,1\n"))
 
 
+def test_axes_that_take_turns_in_one_column_are_refused(tmp_path):
+    text = "axis,value\n" + "".join(f"x,{a}\ny,{b}\n" for a, b in SAMPLES)
+    with pytest.raises(RecordingError, match="line 3: 'y' follows 'x'"):
+        frame_in(saved(tmp_path, text))
+
+
 def test_a_trend_table_needs_its_header(tmp_path):
     with pytest.raises(RecordingError, match="needs a header"):
         read_trend(saved(tmp_path, TREND.partition("\n")[2]))

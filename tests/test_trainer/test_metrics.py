@@ -44,9 +44,9 @@ def test_true_mae_and_emae():
     assert censored.emae(3, 4.5) == 1.5
 
 
-def test_a_median_past_the_curves_end_follows_its_chord():
+def test_a_median_past_the_curves_end_is_its_last_time():
     assert censored.median_time(LINE) == 5
-    assert censored.median_time(Curve(A([0.0, 10]), A([1.0, 0.75]))) == 20
+    assert censored.median_time(Curve(A([0.0, 10]), A([1.0, 0.75]))) == 10
 
 
 def test_d_calibration():

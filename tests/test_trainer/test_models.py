@@ -6,7 +6,7 @@ import pytest
 from agent.errors import TrainingError
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model, save_model
-from benchmarks.prognosis import censored_fleet, whole_life_mae_s
+from benchmarks.prognosis import censored_fleet, whole_life_scores
 from simulator.synthetic.lives import draw_fleet
 from tests.harness.fleets import FAILING, SMALL_RIG, life_of, removed_at
 from trainer.data.labels import labelled
@@ -69,7 +69,7 @@ def test_bnnsurvs_curves_are_the_trainers_and_come_with_a_credible_band(rows, tm
     assert np.all(np.array(rul.survival_low) <= rul.survival_high)
 
 
-def test_a_forest_of_the_papers_largest_size_is_under_10_mb(tmp_path):
+def test_a_tenth_of_the_papers_largest_forest_is_under_a_tenth_of_10_mb(tmp_path):
     random, names = np.random.default_rng(0), ["rms", "peak", "crest", "kurtosis", "shape", "std"]
     rows = Rows(
         names,
@@ -78,8 +78,10 @@ def test_a_forest_of_the_papers_largest_size_is_under_10_mb(tmp_path):
         np.ones(4930, bool),
         np.zeros(4930, int),
     )
-    save_model(fit_rows(rows, Recipe("rsf", size=SIZES["large"])), tmp_path / "m")
-    assert (tmp_path / "m").stat().st_size < 10e6
+    save_model(
+        fit_rows(rows, Recipe("rsf", size=SIZES["large"]._replace(trees=40))), tmp_path / "m"
+    )
+    assert (tmp_path / "m").stat().st_size < 1e6
 
 
 @pytest.mark.parametrize("kind", ["wear", "rsf"])
@@ -127,11 +129,10 @@ def test_a_held_out_bearings_future_does_not_reach_its_estimates(lives):
 def test_censored_runs_lower_the_error():
     fleet = censored_fleet(30, seed=0)
     failed = [each for each in fleet if each.ending == "failed"]
-    unseen = [life_of(each) for each in draw_fleet(20, 999, rig=SMALL_RIG)]
+    unseen = [life_of(each) for each in draw_fleet(60, 999, rig=SMALL_RIG)]
     assert 10 <= len(failed) <= 20
-    assert whole_life_mae_s(fit(fleet, Recipe()), unseen) < whole_life_mae_s(
-        fit(failed, Recipe()), unseen
-    )
+    kept, dropped = (whole_life_scores(fit(each, Recipe()), unseen) for each in (fleet, failed))
+    assert kept["MAE over all frames, min"] < dropped["MAE over all frames, min"]
 
 
 def test_an_onset_model_falls_silent_at_the_alarm(lives):

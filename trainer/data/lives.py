@@ -73,7 +73,7 @@ class Life:
 def extract_lives(
     runs: Sequence[Run], settings: Settings, workers: Workers, cache_dir: Path | None = None
 ) -> list[Life]:
-    """Follow each run with a monitor, or recall the result. One frame is in memory at a time."""
+    """Follow each run with a monitor, or recall the result. Few frames are in memory at once."""
     runs = _without_older_exports(runs)
     tasks = [(run.absolute(), _without_model(run.settings(settings))) for run in runs]
     paths = [cache.path_for(*task, cache_dir) for task in tasks]

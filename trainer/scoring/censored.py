@@ -20,9 +20,8 @@ class Outcomes(NamedTuple):
 
 
 def median_time(curve: Curve) -> float:
-    """Return a curve's median. One that ends above a half goes on along its chord from (0, 1)."""
-    chord_s = curve.times_s[-1] * 0.5 / max(1 - curve.survival[-1], 0.01)
-    return curve.time_at(0.5) or float(chord_s)
+    """Return a curve's median, or its last time if it ends above a half."""
+    return curve.time_at(0.5) or float(curve.times_s[-1])
 
 
 def true_mae(predicted: Floats, true: Floats) -> float:

@@ -19,7 +19,7 @@ from trainer.models.baselines import constant_curve
 from trainer.models.fitting import fit
 from trainer.models.recipe import Recipe
 from trainer.scoring import prognostic
-from trainer.scoring.censored import Outcomes, true_mae
+from trainer.scoring.censored import Outcomes, median_time, true_mae
 from trainer.workers import Workers
 
 MOST_SCORED = 3000  # Frames of one bearing.
@@ -170,7 +170,7 @@ def _estimates(curves: list[Curve], times_s: Floats) -> Estimates:
     """A p10 or a median that the curve never reaches counts as the curve's last time."""
     return Estimates(
         p10_s=np.array([each.time_at(0.9) or each.times_s[-1] for each in curves]),
-        median_s=np.array([each.time_at(0.5) or each.times_s[-1] for each in curves]),
+        median_s=np.array(list(map(median_time, curves))),
         p90_s=np.array([each.time_at(0.1) or np.inf for each in curves]),
         survival=np.array([np.interp(times_s, each.times_s, each.survival) for each in curves]),
     )
