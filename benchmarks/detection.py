@@ -74,8 +74,8 @@ def cwru_names() -> None:
 def stationary_indicators(seed: int) -> Iterable[Assessment]:
     """Two channels of lognormal noise. The level varies by 2% to 15%, and a band by 5% to 40%."""
     random = np.random.default_rng(seed)
-    names = ["rms", "kurtosis", *BANDS, *(f"{band}_line" for band in BANDS)]
-    spreads = np.append(random.uniform(0.02, 0.15, 2), random.uniform(0.05, 0.4, 2 * len(BANDS)))
+    names = ["rms", "kurtosis", "tones", *BANDS, *(f"{band}_line" for band in BANDS)]
+    spreads = np.append(random.uniform(0.02, 0.15, 2), random.uniform(0.05, 0.4, len(names) - 2))
     monitor = Monitor(SyntheticBearing("healthy", seed, 1).settings())
     for values in random.lognormal(0, spreads, (INDICATOR_FRAMES, 2, len(names))).tolist():
         channels = {

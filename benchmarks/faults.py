@@ -57,9 +57,9 @@ def crashes(folder: Path, sensors: int, frames: int, kills: int, restarts: int) 
         folder / "rough", messages, {at: place < kills for place, at in enumerate(moments)}
     )
     whole = {each.name: list(range(1, frames + 1)) for each in fleet}
+    ordeal = f"{len(messages)} frames, {kills} kills, {restarts} restarts"
     return {
-        f"{len(messages)} frames, {kills} kills, {restarts} restarts: each counted once": rough.history
-        == whole,
+        f"{ordeal}: each counted once": rough.history == whole,
         f"all {len(calm.alerts)} alerts arrived": bool(calm.alerts) and rough.alerts == calm.alerts,
         "the final states equal an undisturbed run's": rough.statuses == calm.statuses,
     }

@@ -108,7 +108,7 @@ def worth_of_censored_runs() -> None:
         )
     share = 1 - sum(map(len, failures)) / (FLEETS * FLEET_SIZE)
     report(
-        f"Synthetic fleets of {FLEET_SIZE}, {share:.0%} censored, scored on {TEST_SIZE} other bearings",
+        f"Synthetic fleets of {FLEET_SIZE}, {share:.0%} censored, scored on {TEST_SIZE} others",
         ["Score", "With censored runs", "Dropping them", "Lower with them"],
         rows,
     )

@@ -18,11 +18,13 @@ from agent.indicators.reading import Indicators, level_g
 NORMAL_THRESHOLD = 12.0  # In nats: 4.9 spreads.
 
 # However steady a machine is, these are the least rises that reach NORMAL_THRESHOLD.
-LEAST_RISE = {"level": 1.25, "kurtosis": 2.0} | dict.fromkeys(BANDS, 1.5)
+LEAST_RISE = {"level": 1.25, "kurtosis": 2.0, "tones": 2.0} | dict.fromkeys(BANDS, 1.5)
 SPREAD_FLOOR = {
     name: math.log(rise) / math.sqrt(2 * NORMAL_THRESHOLD) for name, rise in LEAST_RISE.items()
 }
 MEDIAN_SHRINK = 1.5  # Single Gaussian values spread 1.5 times as far as medians of three.
+MEAN_STEP = 2 / math.sqrt(math.pi)  # From one Gaussian value to the next, in spreads.
+LARGEST_STEP = math.log(2.5)  # A knock counts for no more than this.
 RUN_IN_SLACK = 1.5  # At first the spread is wider by this share, falling to nothing.
 RUN_IN_CEILING = math.log(1.6)  # A level that climbs further than this is not running in.
 FEWEST_LEARNED = 3
@@ -42,6 +44,8 @@ class BaselineState(Struct, kw_only=True):
     mean: list[float] = []
     spread: list[float] = []
     ceiling: float | None = None
+    steps: int = 0
+    step_sums: list[float] = []
 
 
 def log_indicators(indicators: Indicators) -> dict[str, float]:
@@ -49,7 +53,7 @@ def log_indicators(indicators: Indicators) -> dict[str, float]:
     level = level_g(indicators)
     least = max((level or 0.0) * QUIETEST_BAND, 1e-30)
     logs = {} if level is None else {"level": math.log(max(level, least))}
-    for name in ("kurtosis", *BANDS):
+    for name in ("kurtosis", *BANDS, "tones"):
         if name in indicators:
             logs[name] = math.log(max(indicators[name], least))
     return logs
@@ -106,7 +110,20 @@ class Baseline:
         if state.mean and state.seen >= pace.settling:
             state.learned, self._statistics = [], []  # Fixed now, so slow wear cannot creep in.
         elif trusted and len(state.recent) == pace.persistence + 2:
+            self._note_step(*state.recent[:2])
             self._learn([sorted(trio)[1] for trio in zip(*state.recent[:3], strict=True)], pace)
+
+    def _note_step(self, earlier: list[float], later: list[float]) -> None:
+        """A short window may be calm by chance. The steps of all the learning are a second
+        measure of the noise, and one that run-in does not inflate."""
+        state = self.state
+        state.steps += 1
+        state.step_sums = [
+            total + min(abs(after - before), LARGEST_STEP)
+            for total, before, after in zip(
+                state.step_sums or [0.0] * len(later), earlier, later, strict=True
+            )
+        ]
 
     def _learn(self, row: list[float], pace: Pace) -> None:
         state = self.state
@@ -122,8 +139,14 @@ class Baseline:
         if len(state.learned) >= FEWEST_LEARNED:
             state.mean = [statistic.mean.get() for statistic in self._statistics]
             state.spread = [
-                max(MEDIAN_SHRINK * math.sqrt(statistic.get()), SPREAD_FLOOR[name])
-                for name, statistic in zip(state.names, self._statistics, strict=True)
+                max(
+                    MEDIAN_SHRINK * math.sqrt(statistic.get()),
+                    total / state.steps / MEAN_STEP,
+                    SPREAD_FLOOR[name],
+                )
+                for name, statistic, total in zip(
+                    state.names, self._statistics, state.step_sums, strict=True
+                )
             ]
         if state.ceiling is None and self.log_level is not None:
             state.ceiling = self.log_level + RUN_IN_CEILING

@@ -24,6 +24,12 @@ SPEED_EXPONENT = 2  # Healthy vibration may grow as fast as unbalance does.
 MOST_BASELINES = 24  # For one channel: enough for a tenfold range of speed.
 MOST_CHANNELS = 16
 
+SUBJECTS = {
+    "level": "vibration",
+    "kurtosis": "kurtosis",
+    "tones": "the hum at its fault frequencies",
+}
+
 
 class OperatingPoint(NamedTuple):
     """What a baseline is valid for. The sample rate of a trend table is 0."""
@@ -171,6 +177,6 @@ def _speed_allowance(baseline: Baseline, point: OperatingPoint) -> float:
 def _describe(channel: str, baseline: Baseline, index: int) -> str:
     state = baseline.state
     name = state.names[index]
-    subject = {"level": "vibration", "kurtosis": "kurtosis"}.get(name, f"the {name.upper()} band")
+    subject = SUBJECTS.get(name, f"the {name.upper()} band")
     factor = math.exp(state.recent[-1][index] - state.mean[index])
     return f"{subject} on channel {channel} is {factor:.1f} times its normal level"

@@ -1,11 +1,13 @@
-"""The level of the envelope spectrum at each of a bearing's five frequencies."""
+"""Levels at a bearing's frequencies: in the envelope spectrum, and in the plain one."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.bearing import BANDS, Band
-from agent.indicators.spectra import EnvelopeSpectrum
+from agent.indicators.spectra import EnvelopeSpectrum, Spectrum
 from agent.numerics import Floats, finite_kernel
 
 HARMONICS = 3
@@ -16,6 +18,9 @@ HIGH_PASS_HZ = 1000.0  # Above shaft and mesh tones, below the resonances that i
 
 # `bpfo` joins the harmonics, with room for slip. `bpfo_line` is the paper's narrow level.
 LINES = tuple(f"{band}_line" for band in BANDS)
+
+# A worn track hums at its fault frequency, which is below the band that is demodulated.
+TONE_BANDS: tuple[Band, ...] = ("bpfo", "bpfi", "bsf")
 
 
 def demodulation_band(
@@ -59,21 +64,43 @@ def band_levels(envelope: EnvelopeSpectrum, frequencies_hz: dict[Band, float]) -
     return levels
 
 
+def has_tones(frequencies_hz: dict[Band, float], duration_s: float) -> bool:
+    """Whether the bins are finer than the tolerance. Wider ones let the shaft's harmonics in."""
+    return frequencies_hz["bpfo"] * TOLERANCE * duration_s >= 1
+
+
+def tone_level(spectrum: Spectrum, frequencies_hz: dict[Band, float]) -> float:
+    """Return the RMS, in g, of the plain spectrum around the harmonics of TONE_BANDS."""
+    power = sum(
+        _harmonic_power(spectrum.bins, frequencies_hz[band] / spectrum.bin_hz)
+        for band in TONE_BANDS
+        if band in frequencies_hz
+    )
+    return math.sqrt(power / (len(spectrum.bins) * spectrum.sample_count))
+
+
+@finite_kernel
+def _harmonic_power(values: NDArray[Any], centre: float) -> float:
+    power = 0.0
+    for harmonic in range(1, HARMONICS + 1):
+        for value in _around(values, harmonic * centre, harmonic * centre * TOLERANCE, 1.0):
+            power += value.real**2 + value.imag**2
+    return power
+
+
 @finite_kernel
 def _levels(amplitude: Floats, centres: Floats, line_width: float, bins_per_line: float) -> Floats:
     levels = np.zeros((2, len(centres)))
     for band, centre in enumerate(centres):
-        power = 0.0
-        for harmonic in range(1, HARMONICS + 1):
-            for value in _around(amplitude, harmonic * centre, harmonic * centre * TOLERANCE, 1.0):
-                power += value * value
-        levels[0, band] = math.sqrt(power / bins_per_line)
+        levels[0, band] = math.sqrt(_harmonic_power(amplitude, centre) / bins_per_line)
         line = _around(amplitude, centre, line_width, 0.5)
         levels[1, band] = line.sum() / max(len(line), 1)
     return levels
 
 
 @finite_kernel
-def _around(amplitude: Floats, centre: float, half_width: float, narrowest: float) -> Floats:
+def _around(
+    values: NDArray[Any], centre: float, half_width: float, narrowest: float
+) -> NDArray[Any]:
     reach = max(half_width, narrowest)
-    return amplitude[max(math.ceil(centre - reach), 1) : math.floor(centre + reach) + 1]
+    return values[max(math.ceil(centre - reach), 1) : math.floor(centre + reach) + 1]

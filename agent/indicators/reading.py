@@ -8,7 +8,14 @@ from typing import NamedTuple
 from agent.bearing import BANDS, Band, Bearing
 from agent.errors import FrameError
 from agent.frames.frame import Frame
-from agent.indicators.bands import LINES, band_levels, demodulation_band, unresolved_bands
+from agent.indicators.bands import (
+    LINES,
+    band_levels,
+    demodulation_band,
+    has_tones,
+    tone_level,
+    unresolved_bands,
+)
 from agent.indicators.features import FEATURES, Waveform, time_features
 from agent.indicators.spectra import (
     VELOCITY_BAND_HZ,
@@ -21,7 +28,7 @@ from agent.indicators.spectra import (
 from agent.settings.schema import SensorSettings
 
 # Every indicator that a channel can have. Stored history depends on the order: only append.
-INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES)
+INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES, "tones")
 
 ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
 
@@ -72,6 +79,8 @@ def measure(frame: Frame, sensor: SensorSettings) -> Reading:
         indicators["mean"] = waveform.mean_g
         if plan.has_velocity:
             indicators["velocity_mm_s"] = velocity_rms_mm_s(spectrum)
+        if plan.has_tones:
+            indicators["tones"] = tone_level(spectrum, plan.resolved_hz)
         channels[name] = indicators | band_levels(envelope, plan.resolved_hz)
         signals[name] = Signal(waveform, spectrum, envelope)
     return Reading(channels, frame.time_s, frame.shaft_rpm, signals=signals, warnings=plan.warnings)
@@ -82,6 +91,7 @@ class _Plan(NamedTuple):
     top_hz: float
     resolved_hz: dict[Band, float]
     has_velocity: bool
+    has_tones: bool
     warnings: tuple[str, ...]
 
 
@@ -103,6 +113,7 @@ def _plan(
         ENVELOPE_REACH * max(frequencies_hz["bpfi"], 2 * frequencies_hz["bsf"]),
         {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
         velocity_problem is None,
+        has_tones(frequencies_hz, duration_s),
         (*unresolved.values(), *([velocity_problem] if velocity_problem else [])),
     )
 

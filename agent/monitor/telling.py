@@ -45,7 +45,7 @@ def with_finding(
         fault=evidence.fault if evidence else None,
         shaft_rpm=sensor.shaft_rpm if reading.shaft_rpm is None else reading.shaft_rpm,
         features=_chosen(reading, FEATURES),
-        bands=_chosen(reading, BANDS),
+        bands=_chosen(reading, (*BANDS, "tones")),
         kl=verdict.kl if verdict else {},
         threshold=verdict.threshold if verdict else None,
         velocity_mm_s=velocity_mm_s,

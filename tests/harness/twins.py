@@ -57,6 +57,12 @@ def band_levels(
     return levels
 
 
+def tones(x: Floats, rate_hz: float, centres_hz: Mapping[Any, float]) -> float:
+    rms = np.sqrt(2) * np.abs(fft.rfft(x - x.mean())) / len(x)
+    levels = band_levels(rms, rate_hz / len(x), centres_hz)
+    return float(np.linalg.norm([levels[band] for band in ("bpfo", "bpfi", "bsf")]))
+
+
 def velocity_mm_s(x: Floats, rate_hz: float) -> float:
     frequencies_hz = fft.rfftfreq(len(x), 1 / rate_hz)
     inside = (frequencies_hz >= 10) & (frequencies_hz <= 1000)

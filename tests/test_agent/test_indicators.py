@@ -99,6 +99,14 @@ def test_bands_and_velocity_match_their_twins(fault):
         twin, rel=0.05, abs=0.003 * ours["std"]
     )
     assert ours["velocity_mm_s"] == pytest.approx(twins.velocity_mm_s(samples, RATE), rel=1e-4)
+    assert ours["tones"] == pytest.approx(twins.tones(samples, RATE, FREQUENCIES), rel=1e-4)
+
+
+def test_tones_hear_a_fault_frequency_and_not_the_shaft():
+    turns = 2 * np.pi * np.arange(RATE) / RATE
+    samples = 0.2 * np.sin(216 * turns) + np.sin(35 * turns)  # Twice BPFO, and the shaft.
+    assert indicators(samples)["tones"] == pytest.approx(0.2 / 2**0.5, rel=1e-3)
+    assert "tones" not in indicators(samples[:2560])
 
 
 @pytest.mark.parametrize("count", [32_768, 25_600, 32_771, 10_007])
