@@ -1,13 +1,11 @@
 """Levels at a bearing's frequencies: in the envelope spectrum, and in the plain one."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.bearing import BANDS, Band
-from agent.indicators.spectra import EnvelopeSpectrum, Spectrum
+from agent.indicators.spectra import Complexes, EnvelopeSpectrum, Spectrum
 from agent.numerics import Floats, finite_kernel
 
 HARMONICS = 3
@@ -71,20 +69,19 @@ def has_tones(frequencies_hz: dict[Band, float], duration_s: float) -> bool:
 
 def tone_level(spectrum: Spectrum, frequencies_hz: dict[Band, float]) -> float:
     """Return the RMS, in g, of the plain spectrum around the harmonics of TONE_BANDS."""
-    power = sum(
-        _harmonic_power(spectrum.bins, frequencies_hz[band] / spectrum.bin_hz)
-        for band in TONE_BANDS
-        if band in frequencies_hz
-    )
+    centres_hz = [frequencies_hz[band] for band in TONE_BANDS if band in frequencies_hz]
+    power = _tone_power(spectrum.bins, np.array(centres_hz, np.float64) / spectrum.bin_hz)
     return math.sqrt(power / (len(spectrum.bins) * spectrum.sample_count))
 
 
 @finite_kernel
-def _harmonic_power(values: NDArray[Any], centre: float) -> float:
-    power = 0.0
-    for harmonic in range(1, HARMONICS + 1):
-        for value in _around(values, harmonic * centre, harmonic * centre * TOLERANCE, 1.0):
+def _tone_power(bins: Complexes, centres: Floats) -> float:
+    power, counted = 0.0, 0  # Harmonics of two bands may share bins, which count once.
+    for centre in np.sort(np.outer(centres, np.arange(1.0, HARMONICS + 1)).ravel()):
+        start, stop = _around(centre, centre * TOLERANCE, 1.0)
+        for value in bins[max(start, counted) : stop]:
             power += value.real**2 + value.imag**2
+        counted = stop
     return power
 
 
@@ -92,15 +89,19 @@ def _harmonic_power(values: NDArray[Any], centre: float) -> float:
 def _levels(amplitude: Floats, centres: Floats, line_width: float, bins_per_line: float) -> Floats:
     levels = np.zeros((2, len(centres)))
     for band, centre in enumerate(centres):
-        levels[0, band] = math.sqrt(_harmonic_power(amplitude, centre) / bins_per_line)
-        line = _around(amplitude, centre, line_width, 0.5)
+        power = 0.0
+        for harmonic in range(1, HARMONICS + 1):
+            start, stop = _around(harmonic * centre, harmonic * centre * TOLERANCE, 1.0)
+            for value in amplitude[start:stop]:
+                power += value * value
+        levels[0, band] = math.sqrt(power / bins_per_line)
+        start, stop = _around(centre, line_width, 0.5)
+        line = amplitude[start:stop]
         levels[1, band] = line.sum() / max(len(line), 1)
     return levels
 
 
 @finite_kernel
-def _around(
-    values: NDArray[Any], centre: float, half_width: float, narrowest: float
-) -> NDArray[Any]:
+def _around(centre: float, half_width: float, narrowest: float) -> tuple[int, int]:
     reach = max(half_width, narrowest)
-    return values[max(math.ceil(centre - reach), 1) : math.floor(centre + reach) + 1]
+    return max(math.ceil(centre - reach), 1), math.floor(centre + reach) + 1

@@ -51,9 +51,7 @@ def check(
 
     settings = load_settings(config)
     models = load_models(settings)
-    make_client(
-        settings.broker
-    )  # This reads the certificates and the password, and connects to nothing.
+    make_client(settings.broker)  # This reads certificates and password, and does not connect.
     rows = [
         [
             each.id,

@@ -58,9 +58,10 @@ def band_levels(
 
 
 def tones(x: Floats, rate_hz: float, centres_hz: Mapping[Any, float]) -> float:
-    rms = np.sqrt(2) * np.abs(fft.rfft(x - x.mean())) / len(x)
-    levels = band_levels(rms, rate_hz / len(x), centres_hz)
-    return float(np.linalg.norm([levels[band] for band in ("bpfo", "bpfi", "bsf")]))
+    lines_hz = np.outer([centres_hz[band] for band in ("bpfo", "bpfi", "bsf")], (1, 2, 3)).ravel()
+    offsets_hz = np.abs(fft.rfftfreq(len(x), 1 / rate_hz)[:, None] - lines_hz)
+    inside = (offsets_hz <= np.maximum(0.03 * lines_hz, rate_hz / len(x))).any(axis=1)
+    return float(np.sqrt(2) * np.linalg.norm(fft.rfft(x)[inside]) / len(x))
 
 
 def velocity_mm_s(x: Floats, rate_hz: float) -> float:
