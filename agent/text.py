@@ -13,13 +13,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def decode_text(data: bytes) -> str:
     """Return the text of a file, with every line end as a line feed.
 
-    What is not Unicode is read as Windows-1252. Digits and punctuation are the same in all
+    Bytes that are not Unicode are read as Windows-1252. Digits and punctuation are alike in all
     Windows code pages, so a wrong guess can change only a name. Raises UnicodeDecodeError
     when a file breaks the encoding that it declares.
     """
@@ -31,8 +32,12 @@ def decode_text(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise
-        text = data.decode("cp1252", errors="replace")
+        text = _STRAY_BYTES.sub(_as_windows_1252, data.decode(errors="surrogateescape"))
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _as_windows_1252(found: re.Match[str]) -> str:
+    return found[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def printable(text: str) -> str:

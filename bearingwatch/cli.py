@@ -11,7 +11,7 @@ from agent import __version__
 from agent.errors import BearingwatchError
 from agent.text import printable
 from bearingwatch.commands import demo, gateway, operating, publishing, recordings, training
-from bearingwatch.terminal import log_to_terminal
+from bearingwatch.terminal import log_to_terminal, tolerate_any_text
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo.demo, gateway.init, gateway.check, gateway.run],
@@ -57,6 +57,7 @@ def main() -> None:
     """Exit with 0 on success, 1 on failure and 2 on bad usage."""
     # The matrices here are small, and idle BLAS threads cost a gateway memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tolerate_any_text()
     log_to_terminal()
     try:
         app(prog_name="bearingwatch")

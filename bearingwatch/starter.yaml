@@ -10,7 +10,7 @@ http:
   port: 8470                    # The status page, at http://127.0.0.1:8470/.
 
 sensors:
-  - id: pump-7                  # It publishes to bearingwatch/sensors/pump-7/frame. A glob works too.
+  - id: pump-*                  # A name or a glob. pump-7 sends to bearingwatch/sensors/pump-7/frame.
     bearing:                    # From the maker's data sheet.
       rolling_elements: 9
       element_diameter_mm: 7.94

@@ -1,5 +1,6 @@
 """The terminal: results on standard output, progress and logs on standard error."""
 
+import io
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,6 +32,12 @@ _STYLES = {
     "sensor_fault": "magenta",
     "no_data": "magenta",
 }
+
+
+def tolerate_any_text() -> None:
+    """Write UTF-8 to a file or pipe, as JSON must be, and to a terminal whatever it can show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
 
 
 def console(*, stderr: bool = False) -> Console:

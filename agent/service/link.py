@@ -120,9 +120,8 @@ class Link:
         self._inbox.wake()
 
     def _on_connect_fail(self, _c: Client, _u: Any) -> None:
-        self._report(
-            unreachable(self._broker, sys.exception())
-        )  # paho calls this while handling it.
+        # paho passes no error, but calls this while it is handling one.
+        self._report(unreachable(self._broker, sys.exception()))
 
     def _on_disconnect(self, _c: Client, _u: Any, _f: Any, reason: ReasonCode, _p: Any) -> None:
         with self._lock:

@@ -28,6 +28,8 @@ SPEED_NAMES = {"rpm", "shaft_rpm", "speed", "speed_rpm", "shaft_speed"}
 
 _BRACKETED = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(.*)")
+_NAMED_MONTH = re.compile(r"(\d{1,2})\.?[ -]([A-Za-z]{3})[a-z]*[ -](\d{4})(.*)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d{1,2})[./-](\d{1,2})(.*)")
 _TIME_OF_DAY = re.compile(r"[\sT,]*(?:(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?", re.I)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -102,7 +104,9 @@ def _is_day_first(table: Table, texts: list[str]) -> bool:
 
 def _moment(text: str, is_day_first: bool) -> float | None:
     date, rest = (1970, 1, 1), text
-    if found := _DAY_AND_MONTH.fullmatch(text):
+    if (found := _NAMED_MONTH.fullmatch(text)) and found[2].lower() in _MONTHS:
+        date, rest = (int(found[3]), _MONTHS.index(found[2].lower()) + 1, int(found[1])), found[4]
+    elif found := _DAY_AND_MONTH.fullmatch(text):
         day, month = found.group(1, 3) if is_day_first else found.group(3, 1)
         date, rest = (int(found[4]), int(month), int(day)), found[5]
     elif found := _YEAR_FIRST.fullmatch(text):

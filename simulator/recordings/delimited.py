@@ -223,7 +223,7 @@ def _names(
         return [""] * width  # A title.
     names = [cell.lstrip("#% ") for cell in cells]
     return [
-        f"{name} ({unit.strip('[]()')})" if unit else name
+        f"{name} ({unit.strip('[]()')})" if unit.strip("[]()-") else name
         for name, unit in zip(names, [*units, *[""] * len(names)], strict=False)
     ]
 

@@ -1,6 +1,7 @@
 """A manifest says how each run ended: it failed, was removed early, or still runs."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,7 @@ _ENDINGS: dict[str, Ending] = {
     "running": "running",
 }
 _SYNONYMS = {"bearing": "run", "name": "run", "path": "run", "status": "outcome"}
+_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBERS = ("life_s", "shaft_rpm", "interval_s")
 
 
@@ -79,6 +81,11 @@ def number_in(record: dict[str, str], name: str, place: str) -> float | None:
     number = to_number(text) if text else None
     if text and (number is None or not 0 <= number < 1e12):
         raise RecordingError(f"{place}: {name} is {quoted(text)}, not a number from 0 up")
+    if text and _COULD_BE_THOUSANDS.fullmatch(text) and "format_version" not in record:
+        raise RecordingError(
+            f"{place}: {name} is {text}, whose mark could be decimal or part thousands; "
+            "leave the mark out, or add a fourth decimal"
+        )
     return number
 
 

@@ -1,6 +1,7 @@
 """Trend tables: one row of indicators for each frame, for plants that keep no waveforms."""
 
 import csv
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -15,10 +16,12 @@ from agent.frames.values import G_PER_UNIT, parse_time, unit_named
 from agent.indicators.reading import INDICATORS, Reading, pick_channels
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
-from agent.text import iso_time
+from agent.text import iso_time, quoted
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_bytes, read_table
 from simulator.recordings.waveforms import EARLIEST_EPOCH_S, TEXT_SUFFIXES
+
+log = logging.getLogger(__name__)
 
 _SPELLINGS = (
     {name: name for name in INDICATORS}
@@ -222,13 +225,20 @@ def _times(table: Table) -> Floats | None:
         is_split = len(parsed) > 1 and (parsed[0] % 86_400 == 0).all() and parsed[1][0] < 86_400
         return parsed[0] + parsed[1] % 86_400 if is_split else parsed[0]
     for header, values in zip(table.names, table.columns, strict=True):
-        if columns.is_time_name(header) and not isinstance(values, list):
+        if columns.is_time_name(header):
+            if isinstance(values, list):
+                raise table.error(0, f"{quoted(values[0])} is no time like 2026-01-31 08:00")
             if not (values >= 0).all():
                 raise table.error(int((values >= 0).argmin()), f"{header} is missing or negative")
             if values.min() > EARLIEST_EPOCH_S:
                 return np.array([parse_time(float(each)) for each in values], np.float64)
             if (unit_s := columns.seconds_per_unit(header)) and values.max() * unit_s < 1e11:
                 return values * unit_s
+            log.warning(
+                "%s: the rows are taken as interval_s apart, for the column '%s' names no unit; "
+                "write dates as 2026-01-31 08:00, or a header like 'time (h)'",
+                *(table.path, header),
+            )
     return None
 
 

@@ -39,12 +39,10 @@ _CHANNEL_DECORATION = re.compile(r"^x\d+_(?=\w\w_time$)|(?<=_\w\w)_time$|_vibrat
 
 @dataclass
 class Recording:
-    """A waveform with whatever its file says about it."""
+    """A waveform with whatever its file says about it. A channel is (name, unit, values)."""
 
     path: Path
-    channels: list[tuple[str, str | None, Floats]] = field(
-        default_factory=list
-    )  # Name, unit, values.
+    channels: list[tuple[str, str | None, Floats]] = field(default_factory=list)
     sample_rate_hz: float | None = None
     ticks_per_sample: float | None = None  # From a time column that names no unit.
     shaft_rpm: float | None = None

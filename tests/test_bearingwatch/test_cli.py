@@ -25,6 +25,12 @@ def test_init_writes_settings_that_check_accepts_and_overwrites_nothing(tmp_path
     assert "exists already" in cli("init", cwd=tmp_path, check=False).stderr
 
 
+def test_a_name_is_shown_whatever_the_locale(tmp_path):
+    config = write_config(tmp_path, "mqtt://127.0.0.1:1", {"id": "Lüfter"})
+    plain = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "Lüfter" in cli("check", "--config", config, env=plain, encoding="utf-8").stdout
+
+
 @pytest.mark.parametrize(
     ("arguments", "code", "words"),
     [

@@ -123,6 +123,26 @@ def test_dates_that_could_be_either_way_round_are_refused(tmp_path):
         read_trend(saved(tmp_path, "date,rms\n01/02/2026,1\n02/02/2026,1\n"))
 
 
+def test_a_tables_clock_is_read_or_reported_but_never_passed_over(tmp_path, caplog):
+    named = read_trend(saved(tmp_path, "date,rms\n31 Jan 2026 23:00,1\n1-Feb-2026 01:00,1\n"))
+    assert np.diff(named.time_s) == 7200
+    assert np.diff(read_trend(saved(tmp_path, "minute,rms\n-,g\n1,1\n3,1\n")).time_s) == 120
+    with pytest.raises(RecordingError, match="line 2: 'Monday' is no time"):
+        read_trend(saved(tmp_path, "date,rms\nMonday,1\nTuesday,1\n"))
+    read_trend(saved(tmp_path, "time,rms\n46052.25,1\n46052.5,1\n"))
+    assert "'time' names no unit" in caplog.text
+
+
+def test_a_life_whose_mark_could_part_thousands_is_refused(tmp_path):
+    with pytest.raises(RecordingError, match="line 2: life_s is 9,000"):
+        read_manifest(saved(tmp_path, "run;outcome;life_s\na;failed;9,000\n"))
+
+
+def test_one_stray_byte_does_not_garble_the_other_names(tmp_path):
+    text = "Süd,failed\n".encode() + "Öl,failed\n".encode("cp1252")
+    assert [each.run for each in read_manifest(saved(tmp_path, text))] == ["Süd", "Öl"]
+
+
 def test_axes_that_take_turns_in_one_column_are_refused(tmp_path):
     text = "axis,value\n" + "".join(f"x,{a}\ny,{b}\n" for a, b in SAMPLES)
     with pytest.raises(RecordingError, match="line 3: 'y' follows 'x'"):

@@ -39,7 +39,7 @@ function summary(status) {
   const hidden = status.state === status.condition ? null : badge(status.condition);
   const when = element("span", "muted", `frame ${status.frame} · ${clock(status.time)}`);
   const facts = [
-    [rul?.target === "onset" ? "Time to symptoms" : "Life left", ...life(rul)],
+    [rul?.target === "onset" ? "Time to symptoms" : "Life left", ...life(status)],
     ["Fault", status.fault ? words(status.fault) : "none named", evidence && proof(evidence)],
     ["Running time", duration(status.age_s), status.shaft_rpm && `at ${Math.round(status.shaft_rpm)} rpm`],
     [
@@ -60,13 +60,14 @@ function summary(status) {
   );
 }
 
-function life(rul) {
+function life({ rul, condition }) {
   if (!rul) return ["–", null];
   if (rul.median_s === null) return [`over ${duration(rul.times_s.at(-1))}`, null];
   const upper = rul.p90_s === null ? "or more" : `to ${duration(rul.p90_s)}`;
   const doubt = rul.basis === "l10" ? ", from the L10 rating" : rul.calibrated ? "" : ", not calibrated";
   const outside = rul.outside_training.map(words).join(", ");
-  const notes = `80%: ${duration(rul.p10_s)} ${upper}${doubt}`;
+  const calm = condition === "learning" || condition === "healthy" ? "; no symptoms yet" : "";
+  const notes = `80%: ${duration(rul.p10_s)} ${upper}${doubt}${calm}`;
   return [duration(rul.median_s), outside ? `${notes}; outside training: ${outside}` : notes];
 }
 
@@ -137,7 +138,7 @@ function spectrumChart({ spectrum, status }, width) {
     const isNamed = fault === status.fault;
     for (let order = 1; order <= (isNamed ? MARKED_HARMONICS : 1) && order * hz <= top; order++) {
       const label = order === 1 ? fault.replace("_race", "") : null;
-      chart.vertical(order * hz, label, isNamed ? "critical" : "faint", place % 2);
+      chart.vertical(order * hz, label, isNamed ? "critical" : "faint", place % (width < 400 ? 3 : 2));
     }
   });
   chart.trace(shown);
@@ -146,7 +147,7 @@ function spectrumChart({ spectrum, status }, width) {
 
 function survivalChart({ status: { rul } }, width) {
   if (!rul) return "No estimate. It takes a model, or the bearing's load and rating.";
-  const end = Math.min(rul.times_s.at(-1), 1.35 * (rul.p90_s ?? Infinity));
+  const end = rul.times_s.find((time) => time >= 1.2 * (rul.p90_s ?? Infinity)) ?? rul.times_s.at(-1);
   const [size, unit] = timeUnit(end);
   const xLabel = `running time from now, ${unit}`;
   const chart = new Chart({ width, x: [0, end / size], y: [0, 1], xLabel, title: "Survival curve" });
