@@ -1,0 +1,87 @@
+"""The manual's code runs, its links lead somewhere, and it leaves no setting or field out."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from msgspec import inspect
+
+from agent.messages import Command, RemainingLife, Status
+from agent.settings.loading import load_settings
+from agent.settings.schema import Settings
+from tests.harness.agents import ROOT, agent_thread, write_config
+from tests.harness.client import TOPICS
+from tests.harness.fleets import FAILING
+from tests.harness.waiting import wait_for
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.S)
+
+
+def field_names(info):
+    if isinstance(info, inspect.StructType):
+        return {
+            name for each in info.fields for name in {each.encode_name, *field_names(each.type)}
+        }
+    parts = getattr(info, "types", None) or [getattr(info, "item_type", None)]
+    return {name for part in parts if part for name in field_names(part)}
+
+
+def words_in_code(page):
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text_of(page)))))
+
+
+def test_the_subscriber_prints_the_agents_alerts(tmp_path, broker, client):
+    script, out = blocks("messages.md", "python")[0], tmp_path / "out.txt"
+    assert len([line for line in script.splitlines() if line]) <= 10
+    greeting = {"id": "1", "severity": "warning", "event": "raised", "text": "Hello."}
+    client.publish(TOPICS.sensor("other", "alert"), greeting, retain=True)
+    command = [sys.executable, "-c", script, broker.rpartition(":")[2]]
+    with out.open("w") as file, subprocess.Popen(command, stdout=file) as subscriber:
+        try:
+            wait_for(out.read_text, "the subscription")
+            client.publish(TOPICS.sensor("other", "alert"), greeting)
+            with agent_thread(write_config(tmp_path, broker)):
+                client.send("pump", FAILING.frames())
+                wait_for(lambda: "critical escalated" in out.read_text(), "the alerts")
+        finally:
+            subscriber.kill()
+    lines = out.read_text().splitlines()
+    assert lines[1].startswith("warning raised The bearing at pump is degrading")
+
+
+def test_the_python_example_finds_noise_healthy(capsys):
+    exec(blocks("messages.md", "python")[1], {})
+    assert capsys.readouterr().out == "healthy []\n"
+
+
+def test_the_example_settings_are_whole(tmp_path):
+    (tmp_path / "example.yaml").write_text(blocks("settings.md", "yaml")[0])
+    assert load_settings(tmp_path / "example.yaml").sensor("pump-7").shaft_rpm == 1480
+
+
+def test_every_setting_is_in_the_manual():
+    assert field_names(inspect.type_info(Settings)) - words_in_code("settings.md") == set()
+
+
+@pytest.mark.parametrize("message", [Status, RemainingLife, Command])
+def test_every_field_is_in_the_manual(message):
+    assert set(message.__struct_fields__) - words_in_code("messages.md") == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
