@@ -43,11 +43,10 @@ def life_text(rul: RemainingLife | None) -> str:
     """Return a sentence on the remaining life, with the doubts that go with it."""
     if rul is None:
         return "There is no estimate of the life left."
-    subject = "life left" if rul.target == "end_of_life" else "time to the first symptoms"
     if rul.basis == "l10":
-        doubt = " This is the rated life, which knows nothing of this bearing's condition."
-    else:
-        doubt = "" if rul.calibrated else " This estimate is not calibrated."
+        return f"Rated life left: {life_span(rul)}. A damaged bearing may have far less."
+    subject = "life left" if rul.target == "end_of_life" else "time to the first symptoms"
+    doubt = "" if rul.calibrated else " This estimate is not calibrated."
     return f"Likely {subject}: {life_span(rul)}.{doubt}"
 
 

@@ -17,19 +17,21 @@ from bearingwatch.terminal import say, say_json, say_table, status_line, track
 
 log = logging.getLogger(__name__)
 
+Sensor = Annotated[
+    str | None,
+    typer.Option(
+        parser=sensor_name,
+        metavar="ID",
+        help="Whose settings to use.",
+        show_default="a run's own name, or for a file the only entry",
+    ),
+]
+
 
 def analyze(
     runs: Runs,
     config: Config = DEFAULT_CONFIG,
-    sensor: Annotated[
-        str | None,
-        typer.Option(
-            parser=sensor_name,
-            metavar="ID",
-            help="Whose settings to use.",
-            show_default="the run's name",
-        ),
-    ] = None,
+    sensor: Sensor = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one status message a line.")
     ] = False,
@@ -70,15 +72,7 @@ def diagnose(
         Path, typer.Argument(metavar="FILE", help="One recording: CSV, WAV, .npy or .mat.")
     ],
     config: Config = DEFAULT_CONFIG,
-    sensor: Annotated[
-        str | None,
-        typer.Option(
-            parser=sensor_name,
-            metavar="ID",
-            help="Whose settings to use.",
-            show_default="the only entry",
-        ),
-    ] = None,
+    sensor: Sensor = None,
     rpm: Annotated[
         float | None,
         typer.Option(
