@@ -3,6 +3,7 @@
 For the rate, the subscriber is held while frames queue, so that no publisher takes a core.
 """
 
+import gc
 import signal
 import statistics
 import tempfile
@@ -125,6 +126,7 @@ def latencies_ms(site: Site, folder: Path, per_s: float) -> list[float]:
 def main() -> None:
     say_machine()
     site = Site()
+    gc.freeze()  # Else this process's own pauses would be taken for the agent's.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rounds = [

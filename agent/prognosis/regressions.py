@@ -82,8 +82,11 @@ class Forest:
         self._trees = _Trees(arrays, input_count)
         self._drop = floats(arrays, "drop", None).astype(np.float32)
         count = len(self._drop)
-        self._drop_time = indices(arrays, "drop_time", count, 1, len(self.times_s))
-        self._first_drop = indices(arrays, "first_drop", self._trees.node_count + 1, 0, count + 1)
+        drop_time = indices(arrays, "drop_time", count, 1, len(self.times_s))
+        first_drop = indices(arrays, "first_drop", self._trees.node_count + 1, 0, count + 1)
+        # Unsigned indices spare numba a test for negative ones, and narrow ones spare the cache.
+        self._drop_time = drop_time.astype(np.min_scalar_type(len(self.times_s)))
+        self._first_drop = first_drop.astype(np.uint64)
         require(((self._drop >= 0) & (self._drop <= 1)).all(), "a leaf's curve rises")
 
     def __call__(self, row: Floats) -> Curve:
@@ -173,4 +176,8 @@ def _mean_curve(
     for leaf in leaves:
         for index in range(first_drop[leaf], first_drop[leaf + 1]):
             fallen[drop_time[index]] += drop[index]
-    return np.maximum(1 - np.cumsum(fallen) / len(leaves), 0.0)
+    survival, total = np.empty(length), 0.0
+    for index in range(length):
+        total += fallen[index]
+        survival[index] = max(1 - total / len(leaves), 0.0)
+    return survival

@@ -1,5 +1,6 @@
 """The agent's one working loop: take a batch, commit it, acknowledge it, publish the outbox."""
 
+import gc
 import logging
 import sqlite3
 import time
@@ -92,6 +93,7 @@ class Agent:
                 self.page_url = page.url
                 log.info("the status page is at %s", page.url)
             warm_up(self._models.values())
+            gc.freeze()  # A full collection over numba's objects would stall frames for 0.1 s.
             if not self._attempt(lambda _: None):
                 raise StorageError(self._problems["storage"])
             self._link.start()
