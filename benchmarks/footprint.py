@@ -139,9 +139,9 @@ def main() -> None:
         ],
         labels=0,
     )
-    further_kb = (
-        1000 * (results[1].resident_mb - results[0].resident_mb) / (CASES[1][0] - CASES[0][0])
-    )
+    # A burst leaves freed memory behind, so compare with the leanest of the small sites.
+    small_mb = min(each.resident_mb for each in (results[0], *results[2:]))
+    further_kb = 1000 * (results[1].resident_mb - small_mb) / (CASES[1][0] - CASES[0][0])
     report(
         "Size",
         ["What", ""],

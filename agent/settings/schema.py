@@ -164,7 +164,7 @@ class LimitSettings(Struct, frozen=True, kw_only=True):
 
     payload_mb: Annotated[float, Meta(gt=0, le=256)] = 8.0
     sensors: Count = 2000
-    inbox_mb: Annotated[float, Meta(gt=0, le=1e5)] = 32.0
+    inbox_mb: Annotated[float, Meta(gt=0, le=1e5)] = 16.0
     pending_chunks_mb: Annotated[float, Meta(gt=0, le=1e5)] = 64.0
 
 
