@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from agent.frames.native import encode_binary
@@ -131,7 +132,7 @@ def cut_bridge(folder: Path) -> Checks:
 
 
 def bad_payloads(folder: Path, count: int) -> tuple[Checks, float]:
-    """Return the checks, and how many MB the agent grew after the first tenth."""
+    """Return the checks, and how many MB the agent grew from the second tenth to the last."""
     bearing, sizes_mb = replace(FAILING, life=100), []
     rubbish = _rubbish(encode_binary(next(HEALTHY.frames())))
     with (
@@ -155,7 +156,8 @@ def bad_payloads(folder: Path, count: int) -> tuple[Checks, float]:
         and "internal" not in rejected,
         "the good frames' results are unchanged": heard == alone,
     }
-    return checks, sizes_mb[-1] - sizes_mb[bearing.life // 10]
+    tenth = bearing.life // 10  # Single readings swing by 2 MB with each burst.
+    return checks, median(sizes_mb[-tenth:]) - median(sizes_mb[tenth : 2 * tenth])
 
 
 def _rubbish(good: bytes) -> Iterator[tuple[str, bytes]]:
