@@ -24,6 +24,7 @@ ShortText = Annotated[str, Meta(min_length=1, max_length=200)]
 ByChannel = dict[str, dict[str, float]]
 
 ALARMS: tuple[Condition, ...] = ("degrading", "critical")
+LONGEST_SHELF_S = 366 * 86_400
 
 
 class Line(Struct, frozen=True):
@@ -166,7 +167,7 @@ class Command(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
     id: ShortText | int
     action: Action
     alert_id: ShortText | None = None
-    duration_s: Annotated[float, Meta(ge=0, le=366 * 86_400)] | None = None
+    duration_s: Annotated[float, Meta(ge=0, le=LONGEST_SHELF_S)] | None = None
     outcome: Outcome | None = None
     by: ShortText | None = None
 

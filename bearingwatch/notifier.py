@@ -22,7 +22,6 @@ class Notifier:
     def __init__(
         self, urls: Sequence[str], retry_delays_s: Sequence[float] = RETRY_DELAYS_S
     ) -> None:
-        self.is_owing = False
         self._retry_delays_s = retry_delays_s
         self._targets: dict[str, apprise.Apprise] = {}
         self._given_up: set[str] = set()
@@ -36,11 +35,11 @@ class Notifier:
                 )
             self._targets[f"notification URL {number}"] = target
 
-    def send(self, alert: Alert, should_stop: Callable[[], bool]) -> None:
+    def send(self, alert: Alert, should_stop: Callable[[], bool]) -> bool:
         """Send to every target, again to those that fail. A shelved alert disturbs nobody.
 
         A target that outlasts the retries gets one try for each alert until it works again,
-        so that it cannot hold up the others.
+        so that it cannot hold up the others. Returns False if stopped with a target still owed.
         """
         owed = set() if alert.shelved_until else set(self._targets)
         for delay_s in (*self._retry_delays_s, None):
@@ -50,15 +49,15 @@ class Notifier:
             for name in sorted(owed & self._given_up):
                 log.error("%s did not take alert %s; giving up on it", name, alert.id)
             owed -= delivered | self._given_up
-            self.is_owing = bool(owed)
             if not owed or delay_s is None:
-                return
+                break
             log.warning("%s failed; trying again in %g s", ", ".join(sorted(owed)), delay_s)
             deadline_s = time.monotonic() + delay_s
             while time.monotonic() < deadline_s:
                 if should_stop():
-                    return
+                    return False
                 time.sleep(_NAP_S)
+        return True
 
     def _try(self, name: str, alert: Alert) -> bool:
         tone = (

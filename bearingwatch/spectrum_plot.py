@@ -6,15 +6,15 @@ import numpy as np
 
 from agent.bearing import Fault
 from agent.diagnosis.naming import Diagnosis
-from trainer.reports.document import INK, panels
+from trainer.reports.document import BLUE, GREEN, GREY, INK, ORANGE, panels
 
 REACH = 4.4  # Times the highest fault frequency.
 _COLOURS: dict[Fault, str] = {
-    "outer_race": "#d9730d",
-    "inner_race": "#2563a8",
-    "ball": "#2e8555",
+    "outer_race": ORANGE,
+    "inner_race": BLUE,
+    "ball": GREEN,
     "cage": "#9b51b8",
-    "shaft": "#8a929c",
+    "shaft": GREY,
 }
 
 

@@ -129,10 +129,8 @@ class Subscriber:
         if is_new or (is_standing and alert.id not in self._shown):
             self._shown.add(alert.id)
             self._show(alert, is_standing)
-        if is_new and self._notifier:
-            self._notifier.send(alert, lambda: self._should_stop)
-            if self._should_stop and self._notifier.is_owing:
-                return False
+        if is_new and self._notifier and not self._notifier.send(alert, lambda: self._should_stop):
+            return False
         self._done.add(alert.id)
         self._done.add(alert.alert_id)
         return True

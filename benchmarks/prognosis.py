@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from trainer.scoring.censored import median_time
 from trainer.scoring.evaluation import Scores, evaluate
 from trainer.workers import Workers
 
-KINDS: tuple[Kind, ...] = ("wear", "cox", "gbsa", "rsf", "mtlr", "bnnsurv")
+KINDS: tuple[Kind, ...] = get_args(Kind)
 FLEETS, FLEET_SIZE, TEST_SIZE = 8, 40, 200
 TYPICAL_LIFE = 200
 

@@ -68,8 +68,9 @@ def measure(frame: Frame, sensor: SensorSettings) -> Reading:
     sample_rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
     if sample_rate_hz is None:
         raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
-    shaft_rpm, count = frame.shaft_rpm or sensor.shaft_rpm, frame.samples.shape[1]
-    plan = _plan(sensor.geometry, shaft_rpm, sample_rate_hz, count, sensor.demodulation_hz)
+    shaft_rpm = frame.shaft_rpm or sensor.shaft_rpm
+    duration_s = frame.samples.shape[1] / sample_rate_hz
+    plan = plan_for(sensor.geometry, shaft_rpm, sample_rate_hz, duration_s, sensor.demodulation_hz)
     channels, signals = {}, {}
     for index in pick_channels(frame.channels, sensor.channels):
         name, samples = frame.channels[index], frame.samples[index]
@@ -86,7 +87,9 @@ def measure(frame: Frame, sensor: SensorSettings) -> Reading:
     return Reading(channels, frame.time_s, frame.shaft_rpm, signals=signals, warnings=plan.warnings)
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
+    """What can be measured in one kind of frame, and a warning for each thing that cannot."""
+
     band_hz: tuple[float, float]
     top_hz: float
     resolved_hz: dict[Band, float]
@@ -96,19 +99,19 @@ class _Plan(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _plan(
+def plan_for(
     bearing: Bearing,
     shaft_rpm: float,
     sample_rate_hz: float,
-    count: int,
+    duration_s: float,
     demodulation_hz: tuple[float, float] | None,
-) -> _Plan:
+) -> Plan:
     """Work out what such frames can show. A sensor sends one kind again and again."""
-    frequencies_hz, duration_s = bearing.frequencies_hz(shaft_rpm), count / sample_rate_hz
+    frequencies_hz = bearing.frequencies_hz(shaft_rpm)
     band_hz = demodulation_band(sample_rate_hz, demodulation_hz)
     unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
-    velocity_problem = unresolved_velocity(sample_rate_hz, duration_s)
-    return _Plan(
+    velocity_problem = _unresolved_velocity(sample_rate_hz, duration_s)
+    return Plan(
         band_hz,
         ENVELOPE_REACH * max(frequencies_hz["bpfi"], 2 * frequencies_hz["bsf"]),
         {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
@@ -118,7 +121,7 @@ def _plan(
     )
 
 
-def unresolved_velocity(sample_rate_hz: float, duration_s: float) -> str | None:
+def _unresolved_velocity(sample_rate_hz: float, duration_s: float) -> str | None:
     """Return why such a frame cannot give the velocity of ISO 20816, or None if it can."""
     low_hz, high_hz = VELOCITY_BAND_HZ
     if sample_rate_hz < 2 * high_hz:

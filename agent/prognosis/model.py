@@ -63,6 +63,10 @@ class Header(Struct, frozen=True, kw_only=True):
     training: Training
     held_out_scores: dict[str, dict[str, float | None]] = {}
 
+    @property
+    def description(self) -> str:
+        return f"{self.kind} model for {self.target}{'' if self.calibrated else ', not calibrated'}"
+
 
 def describe_inputs(names: list[str]) -> list[Input]:
     """Return the inputs of these names, with today's definitions."""

@@ -2,7 +2,6 @@
 
 import signal
 import sys
-from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -63,9 +62,7 @@ def check(
     say_table(["Sensor", "rpm", "BPFO Hz", "BPFI Hz", "BSF Hz", "FTF Hz", "Shaft Hz"], rows)
     for sensor in settings.sensors:
         if sensor.model:
-            header = models[sensor.model].header
-            doubt = "" if header.calibrated else ", not calibrated"
-            life = f"{header.kind} model for {header.target}{doubt}"
+            life = models[sensor.model].header.description
         else:
             life = f"rated L10 of {duration(sensor.l10_life_s)}" if sensor.l10_life_s else "none"
         say(sensor.id, "bold")
@@ -80,25 +77,18 @@ def check(
 
 def _resolution(sensor: SensorSettings, samples: int | None) -> list[tuple[str, bool]]:
     """Return what the sensor's frames must be like, and which bands they cannot show."""
-    from agent.indicators.bands import FEWEST_PERIODS, demodulation_band, unresolved_bands
-    from agent.indicators.reading import unresolved_velocity
+    from agent.indicators.bands import FEWEST_PERIODS
+    from agent.indicators.reading import plan_for
 
-    frequencies_hz, rate_hz = (
-        sensor.geometry.frequencies_hz(sensor.shaft_rpm),
-        sensor.sample_rate_hz,
-    )
-    shortest_s = FEWEST_PERIODS / min(frequencies_hz.values())
-    lines = [(f"frames of {shortest_s:.2g} s or more resolve every band", False)]
-    if rate_hz:
+    bearing, shaft_rpm = sensor.geometry, sensor.shaft_rpm
+    if rate_hz := sensor.sample_rate_hz:
         stream = sensor.payload.stream if sensor.payload else None
         frame_s = samples / rate_hz if samples else stream.frame_s if stream else FRAME_S_ASSUMED
-        band_hz = demodulation_band(rate_hz, sensor.demodulation_hz)
-        problems = [
-            *unresolved_bands(frequencies_hz, band_hz, frame_s).values(),
-            unresolved_velocity(rate_hz, frame_s),
-        ]
-        lines = [(each, True) for each in problems if each] or lines
-    return lines
+        plan = plan_for(bearing, shaft_rpm, rate_hz, frame_s, sensor.demodulation_hz)
+        if plan.warnings:
+            return [(each, True) for each in plan.warnings]
+    shortest_s = FEWEST_PERIODS / min(bearing.frequencies_hz(shaft_rpm).values())
+    return [(f"frames of {shortest_s:.2g} s or more resolve every band", False)]
 
 
 def run(config: Config = DEFAULT_CONFIG) -> None:
@@ -130,10 +120,8 @@ def export(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Write the agent's history as training runs. The agent may go on running."""
+    from simulator.recordings.manifest import count_endings
     from trainer.export import export_runs
 
-    counts = Counter(entry.outcome for entry in export_runs(load_settings(config), out))
-    say(
-        f"Wrote {counts.total()} runs to {out}: {counts['failed']} failed, "
-        f"{counts['removed']} removed early, {counts['running']} still running."
-    )
+    endings = [entry.outcome for entry in export_runs(load_settings(config), out)]
+    say(f"Wrote {len(endings)} runs to {out}: {count_endings(endings)}.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from agent.errors import BearingwatchError, BrokerError
-from agent.messages import Action, Alert, Command, Severity
+from agent.messages import LONGEST_SHELF_S, Action, Alert, Command, Severity
 from agent.session import Session, new_command_id
 from bearingwatch.commands import options
 from bearingwatch.commands.options import AsJson, Broker, BrokerConfig, Prefix, Site
@@ -15,7 +15,6 @@ from bearingwatch.subscriber import Interest, Subscriber
 from bearingwatch.terminal import alert_lines, note, say, say_json
 
 REPLY_TIMEOUT_S = 10.0
-LONGEST_SHELF_S = 366 * 86_400
 
 Sensor = Annotated[
     str, typer.Argument(parser=options.sensor_name, metavar="SENSOR", help="The sensor's name.")

@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from msgspec import structs
@@ -11,6 +12,7 @@ from msgspec import structs
 from agent.errors import SettingsError
 from agent.settings.loading import load_settings
 from agent.settings.schema import BrokerSettings, Settings
+from agent.text import quoted, suggestion
 from agent.topics import DEFAULT_PREFIX, Topics, check_name, check_prefix
 
 DEFAULT_CONFIG = Path("bearingwatch.yaml")
@@ -25,6 +27,15 @@ def sensor_name(text: str) -> str:
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
     return text
+
+
+def one_of(word: str, choices: Iterable[str], option: str) -> Any:
+    """Return a word that is among the choices, or say which was meant."""
+    if word not in choices:
+        raise typer.BadParameter(
+            f"{quoted(word)} is unknown; {suggestion(word, choices)}", param_hint=option
+        )
+    return word
 
 
 def seconds(text: str) -> float:

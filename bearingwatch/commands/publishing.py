@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from agent.bearing import FAULTS
 from agent.errors import RecordingError
-from agent.text import quoted, suggestion
+from agent.text import quoted
 from agent.topics import is_name
 from bearingwatch.commands import options
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix, Runs, Seed, Site
@@ -150,7 +150,9 @@ def simulate(
     if (out and broker) or not (out or broker or config):
         raise typer.BadParameter("give --broker or --config to publish, or --out to write runs")
     site, episodes = options.site_of(broker, config, prefix), tuple(map(_episode, situation or ()))
-    faults = [_one_of(each, (*FAULTS, "none"), "--fault") for each in fault or lives.BEARING_FAULTS]
+    faults = [
+        options.one_of(each, (*FAULTS, "none"), "--fault") for each in fault or lives.BEARING_FAULTS
+    ]
     fleet = lives.draw_fleet(
         bearings,
         seed,
@@ -199,14 +201,6 @@ def _publish(
                 log.warning("%s: %s", name, warning)
 
 
-def _one_of(word: str, choices: Iterable[str], option: str) -> Any:
-    if word not in choices:
-        raise typer.BadParameter(
-            f"{quoted(word)} is unknown; {suggestion(word, choices)}", param_hint=option
-        )
-    return word
-
-
 def _episode(text: str) -> "Episode":
     from simulator.synthetic.lives import SITUATIONS, Episode
 
@@ -216,4 +210,4 @@ def _episode(text: str) -> "Episode":
             "write it like stop:40:10, for ten frames from the 40th", param_hint="--situation"
         )
     start, count, *_ = [*map(int, numbers), 1]
-    return Episode(_one_of(word, SITUATIONS, "--situation"), start - 1, count)
+    return Episode(options.one_of(word, SITUATIONS, "--situation"), start - 1, count)

@@ -1,14 +1,14 @@
 """Look at recordings without a broker: analyze and diagnose."""
 
 import logging
-import sys
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from agent.errors import RecordingError
-from agent.messages import Evidence, Status, encode
+from agent.messages import Evidence, Status
 from agent.monitor.wording import evidence_text
 from agent.settings.loading import load_settings
 from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, Config, Runs, sensor_name
@@ -46,9 +46,10 @@ def analyze(
         (run, settings.sensor(sensor) if sensor else run.settings(settings))
         for run in find_runs(runs)
     ]
+    model_at = cache(load_model)  # Runs often share a model.
     for run, entry in found:
         name = sensor or run.sensor_name
-        monitor = Monitor(entry, load_model(entry.model) if entry.model else None, name=name)
+        monitor = Monitor(entry, model_at(entry.model) if entry.model else None, name=name)
         assessments = run.assessments(monitor)
         warned: set[str] = set()
         shown: Status | None = None
@@ -58,7 +59,7 @@ def analyze(
                 log.warning("%s, frame %d: %s", run.name, status.frame, warning)
             warned.update(status.warnings)
             if as_json:
-                sys.stdout.write(f"{encode(status).decode()}\n")
+                say_json(status)
             elif shown is None or (shown.state, shown.fault) != (status.state, status.fault):
                 say(status_line(shown := status))
             for alert in () if as_json else each.alerts:
@@ -117,15 +118,12 @@ def diagnose(
 
         draw_spectrum(found, faults_hz, file.name, plot)
     if as_json:
-        details = {
-            "evidence": found.evidence,
-            "candidates": found.candidates,
-            "expected_hz": faults_hz,
-        }
         say_json(
             {
                 "fault": found.fault,
-                **details,
+                "evidence": found.evidence,
+                "candidates": found.candidates,
+                "expected_hz": faults_hz,
                 "indicators": reading.channels,
                 "warnings": reading.warnings,
             }

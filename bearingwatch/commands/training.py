@@ -10,8 +10,8 @@ import typer
 
 from agent.messages import Target
 from agent.settings.loading import load_settings
-from agent.text import duration, quoted, suggestion
-from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, Config, Runs, Seed
+from agent.text import duration
+from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, Config, Runs, Seed, one_of
 from bearingwatch.extras import has_extra, require
 from bearingwatch.terminal import note, say, say_json, say_table, track
 
@@ -108,8 +108,7 @@ def train(
             f"and a log error of {scores['log_error']:.2f}; "
             f"its 80% interval covers {scores['coverage']:.0%}."
         )
-    doubt = "" if model.header.calibrated else ", not calibrated"
-    say(f"Wrote {out}: {kind} model for {target}{doubt}.")
+    say(f"Wrote {out}: {model.header.description}.")
 
 
 def evaluate(
@@ -196,10 +195,8 @@ def reproduce(
     cache: Cache = True,
 ) -> None:
     """Run the RULSurv paper's experiments on any part of XJTU-SY, beside its published figures."""
-    for kind in set(kinds or ()) - set(PAPER_KINDS):
-        raise typer.BadParameter(
-            f"{quoted(kind)} is unknown; {suggestion(kind, PAPER_KINDS)}", param_hint="--model"
-        )
+    for kind in kinds or ():
+        one_of(kind, PAPER_KINDS, "--model")
     workers = _workers("reproduce", kinds or (), jobs, cluster)
     from simulator.recordings.discovery import find_runs
     from trainer.paper import events, experiments, published

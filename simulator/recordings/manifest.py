@@ -45,6 +45,14 @@ class Entry:
     interval_s: float | None = None
 
 
+def count_endings(endings: list[Ending]) -> str:
+    """Return, in words, how many runs ended each way."""
+    return (
+        f"{endings.count('failed')} failed, {endings.count('removed')} removed early, "
+        f"{endings.count('running')} still running"
+    )
+
+
 def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield the place and the cells, by name, of each row of a table about runs.
 

@@ -18,7 +18,7 @@ from agent.messages import Target
 from agent.monitor.monitor import Assessment, Monitor
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings, Settings
-from simulator.recordings.manifest import Ending
+from simulator.recordings.manifest import Ending, count_endings
 from simulator.recordings.runs import Run
 from trainer.data import cache
 from trainer.workers import Workers
@@ -101,11 +101,7 @@ def extract_lives(
 
 def describe_endings(lives: Sequence[Life]) -> str:
     """Return how many runs ended each way, and how many of those endings are assumed."""
-    counts = Counter(life.ending for life in lives)
-    text = (
-        f"{len(lives)} runs: {counts['failed']} failed, {counts['removed']} removed early, "
-        f"{counts['running']} still running."
-    )
+    text = f"{len(lives)} runs: {count_endings([life.ending for life in lives])}."
     if assumed := sum(life.is_assumed for life in lives):
         text += f" With no manifest, {assumed} are assumed to have failed at their last frame."
     return text
