@@ -1,0 +1,1 @@
+"""Who must be told, and what should they do?"""

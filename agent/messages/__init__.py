@@ -1,0 +1,78 @@
+"""Every message that the agent publishes or obeys. The JSON Schemas are made from these types."""
+
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from agent.messages.commands import LONGEST_SHELF_S, Action, Command, Outcome, Reply
+from agent.messages.evidence import Evidence, Line
+from agent.messages.health import Health
+from agent.messages.life import RemainingLife, Target
+from agent.messages.status import (
+    ALARMS,
+    Alert,
+    AlertEvent,
+    AlertKind,
+    ByChannel,
+    Condition,
+    Notice,
+    Severity,
+    StandingAlert,
+    State,
+    Status,
+)
+
+__all__ = [
+    "ALARMS",
+    "LONGEST_SHELF_S",
+    "MESSAGE_TYPES",
+    "Action",
+    "Alert",
+    "AlertEvent",
+    "AlertKind",
+    "ByChannel",
+    "Command",
+    "Condition",
+    "Evidence",
+    "Health",
+    "Line",
+    "Notice",
+    "Outcome",
+    "RemainingLife",
+    "Reply",
+    "Severity",
+    "StandingAlert",
+    "State",
+    "Status",
+    "Target",
+    "encode",
+    "json_schema",
+    "read_message",
+]
+
+Message = TypeVar("Message", bound=Struct)
+
+MESSAGE_TYPES: dict[str, type[Struct]] = {
+    "status": Status,
+    "alert": Alert,
+    "command": Command,
+    "reply": Reply,
+    "health": Health,
+}
+
+encode = msgspec.json.Encoder().encode
+
+
+def read_message(payload: bytes | bytearray, message_type: type[Message]) -> Message | None:
+    """Return the message in a payload, or None if someone has published something else."""
+    try:
+        return msgspec.json.decode(payload, type=message_type)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return None
+
+
+def json_schema(message_type: type[Struct]) -> dict[str, Any]:
+    """Return the JSON Schema of a message type."""
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": dialect, **msgspec.json.schema(message_type)}

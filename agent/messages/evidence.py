@@ -1,0 +1,27 @@
+"""What a fault's name rests on."""
+
+from msgspec import Struct
+
+from agent.bearing import Fault
+
+
+class Line(Struct, frozen=True):
+    """A peak of the envelope spectrum, and its height above the floor around it."""
+
+    order: int
+    frequency_hz: float
+    height_db: float
+
+
+class Evidence(Struct, frozen=True, kw_only=True):
+    """The harmonics of one fault's frequency. `depth` is their size over the envelope's mean."""
+
+    fault: Fault
+    channel: str
+    band_hz: tuple[float, float]
+    expected_hz: float
+    found_hz: float
+    harmonics: list[Line]
+    sidebands: list[Line]
+    depth: float
+    score: float

@@ -1,0 +1,141 @@
+"""A sensor's status, its notices and its alerts."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from agent.bearing import Fault
+from agent.messages.evidence import Evidence
+from agent.messages.life import RemainingLife
+
+Condition = Literal["learning", "healthy", "degrading", "critical"]
+State = Literal[
+    "learning", "healthy", "degrading", "critical", "stopped", "sensor_fault", "no_data"
+]
+Severity = Literal["warning", "critical"]
+AlertKind = Literal["damage", "risk", "sensor_fault", "no_data"]
+AlertEvent = Literal["raised", "escalated", "updated", "acknowledged", "shelved", "cleared"]
+ByChannel = dict[str, dict[str, float]]
+
+ALARMS: tuple[Condition, ...] = ("degrading", "critical")
+
+
+class Notice(Struct, frozen=True, kw_only=True):
+    """A standing remark that wakes nobody. More kinds may come."""
+
+    kind: str
+    since: str
+    text: str
+    evidence: dict[str, float] = {}
+
+
+class StandingAlert(Struct, kw_only=True):
+    """An episode that has been raised and not yet cleared."""
+
+    alert_id: str
+    kind: AlertKind
+    severity: Severity
+    since: str
+    text: str
+    fault: Fault | None = None
+    acknowledged: bool = False
+    shelved_until: str | None = None
+    last_id: str = ""
+    reason: str | None = None
+    advice: str | None = None
+    answered_by: str | None = None
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """One change to an episode. `id` is this message's own, for dropping repeats."""
+
+    schema: Literal[1] = 1
+    id: str
+    alert_id: str
+    event: AlertEvent
+    kind: AlertKind
+    severity: Severity
+    sensor: str
+    time: str
+    frame: int
+    run_id: str
+    text: str
+    fault: Fault | None = None
+    evidence: Evidence | None = None
+    rul: RemainingLife | None = None
+    shelved_until: str | None = None
+    by: str | None = None
+    reason: str | None = None
+    advice: str | None = None
+    name: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        alert: StandingAlert,
+        status: "Status",
+        event: AlertEvent,
+        *,
+        time: str,
+        by: str | None = None,
+    ) -> "Alert":
+        """Return the message for an episode's last change."""
+        return cls(
+            id=alert.last_id,
+            alert_id=alert.alert_id,
+            event=event,
+            kind=alert.kind,
+            severity=alert.severity,
+            sensor=status.sensor,
+            time=time,
+            frame=status.frame,
+            run_id=status.run_id,
+            text=alert.text,
+            fault=alert.fault,
+            evidence=status.evidence if alert.kind == "damage" else None,
+            rul=status.rul if alert.kind in ("damage", "risk") else None,
+            shelved_until=alert.shelved_until,
+            by=by,
+            reason=alert.reason,
+            advice=alert.advice,
+            name=status.name,
+        )
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """All that is known of one sensor after a frame, a silence or a command."""
+
+    schema: Literal[1] = 1
+    sensor: str
+    frame: int
+    time: str
+    state: State
+    condition: Condition
+    fault: Fault | None
+    run_id: str
+    alerts: list[StandingAlert]
+    rul: RemainingLife | None = None
+    age_s: float = 0.0
+    gap_s: float | None = None
+    shaft_rpm: float | None = None
+    features: ByChannel = {}
+    bands: ByChannel = {}
+    kl: ByChannel = {}
+    threshold: float | None = None
+    velocity_mm_s: float | None = None
+    iso_zone: Literal["A", "B", "C", "D"] | None = None
+    evidence: Evidence | None = None
+    warnings: list[str] = []
+    name: str | None = None
+    area: str | None = None
+    machine: str | None = None
+    load: float | None = None
+    speed_source: str | None = None
+    speed_confidence: float | None = None
+    signatures: ByChannel = {}
+    normal: ByChannel = {}
+    notices: list[Notice] = []
+
+    @property
+    def highest_kl(self) -> float:
+        return max((max(values.values(), default=0.0) for values in self.kl.values()), default=0.0)

@@ -1,0 +1,1 @@
+"""Is the machine running, how fast, under what load, and is the sensor sound?"""

@@ -1,0 +1,56 @@
+"""Run a function against the first release's code, so that a figure stands beside its own."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from trainer.data.cache import default_folder
+
+COMMIT = "711a503"
+ROOT = Path(__file__).parent.parent
+
+_CALL = (
+    "import json, runpy, sys; "
+    "result = runpy.run_path(sys.argv[1])[sys.argv[2]](*json.load(sys.stdin)); "
+    "json.dump(result, open(sys.argv[3], 'w'))"
+)
+
+
+def release_tree() -> Path:
+    """Return a folder that holds the release, taken from this clone's history."""
+    tree = default_folder() / f"release-{COMMIT}"
+    if not tree.exists():
+        tree.parent.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.run(
+            ["git", "archive", COMMIT], cwd=ROOT, capture_output=True, check=True
+        )
+        unpacked = Path(tempfile.mkdtemp(dir=tree.parent))
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(unpacked, filter="data")
+        unpacked.rename(tree)
+    return tree
+
+
+def call_in(tree: Path, function: Callable[..., Any], *arguments: object) -> Any:
+    """Call `function` in a new process that imports the packages of `tree`.
+
+    Its file may import only what that tree has. Arguments and the result travel as JSON.
+    """
+    source = Path(function.__code__.co_filename).resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder) / "result.json"
+        subprocess.run(
+            [sys.executable, "-c", _CALL, source, function.__name__, result],
+            input=json.dumps(arguments).encode(),
+            cwd=tree,
+            env=os.environ | {"PYTHONPATH": str(tree)},
+            check=True,
+        )
+        return json.loads(result.read_text())
