@@ -116,8 +116,7 @@ class _Reader:
             if kind.includes_none and _is_null(node):
                 return None
             options = [each for each in kind.types if not isinstance(each, types.NoneType)]
-            is_mapping = isinstance(node, yaml.MappingNode)
-            fitting = [each for each in options if isinstance(each, types.StructType) == is_mapping]
+            fitting = [each for each in options if isinstance(node, _node_class(each))]
             kind = (fitting or options)[0]
         if isinstance(kind, types.StructType):
             return self._struct(node, kind, place)
@@ -197,6 +196,13 @@ class _Reader:
         if whole and not number.is_integer():
             raise self.error(place, f"expected a whole number, not {quoted(text)}")
         return int(number) if whole else number
+
+
+def _node_class(kind: types.Type) -> type[yaml.Node]:
+    if isinstance(kind, types.StructType | types.DictType):
+        return yaml.MappingNode
+    is_list = isinstance(kind, types.VarTupleType | types.TupleType)
+    return yaml.SequenceNode if is_list else yaml.ScalarNode
 
 
 def _is_null(node: yaml.Node) -> bool:

@@ -1,14 +1,18 @@
 """Every setting, with its type, range and default. docs/settings.md explains each."""
 
+import math
+from datetime import date
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import unquote, urlsplit
 
+import msgspec
 from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr
 
-from agent.bearing import CATALOGUE, Bearing, Positive
+from agent.bearing import CATALOGUE, Bearing, FittedBearing, Positive
 from agent.errors import SettingsError
 from agent.settings.payload import PayloadSettings
 from agent.text import suggestion
@@ -19,6 +23,8 @@ Sensitivity = Literal["low", "normal", "high"]
 MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
 Count = Annotated[int, Meta(ge=1)]
 Hertz = Annotated[float, Meta(ge=0, le=1e7)]
+Rpm = Annotated[float, Meta(ge=0.01, le=1e6)]
+Text = Annotated[str, Meta(min_length=1, max_length=200)]
 
 DEFAULT_INTERVAL_S = 60.0
 BROKER_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -76,18 +82,43 @@ class RulsurvSettings(Struct, frozen=True, kw_only=True):
 
 
 class PlanningSettings(Struct, frozen=True, kw_only=True):
-    """When the chance of failure alone deserves an alert."""
+    """The risk of failure that is accepted, and the times for which it is worked out."""
 
-    horizon_s: Positive
+    horizon_s: Positive | None = None
     max_failure_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.2
+    next_stop: date | None = None
 
 
-class SensorSettings(Struct, frozen=True, kw_only=True):
+class ContextSource(Struct, frozen=True, kw_only=True):
+    """One value on another topic. With no `field`, the whole payload is the value."""
+
+    topic: Annotated[str, Meta(min_length=1)]
+    field: Annotated[str, Meta(min_length=1)] | None = None
+    scale: float = 1.0
+    stale_s: Positive | None = None
+
+
+class ContextSettings(Struct, frozen=True, kw_only=True):
+    """What other equipment, such as a PLC, says about the machine."""
+
+    shaft_rpm: ContextSource | None = None
+    load: ContextSource | None = None
+    running: ContextSource | None = None
+
+
+class TachometerSettings(Struct, frozen=True, kw_only=True):
+    """A channel of the frame that holds pulses from the shaft."""
+
+    channel: Text
+    pulses_per_turn: Positive = 1.0
+
+
+class SensorSettings(Struct, frozen=True, kw_only=True, dict=True):
     """One sensor, or every sensor whose name matches a glob."""
 
     id: str
-    bearing: Bearing | str
-    shaft_rpm: Annotated[float, Meta(ge=0.01, le=1e6)]
+    bearing: Bearing | str | tuple[Bearing | str, ...] | None = None
+    shaft_rpm: Rpm | tuple[Rpm, Rpm] | None = None
     sample_rate_hz: Annotated[float, Meta(ge=1, le=1e7)] | None = None
     interval_s: Annotated[float, Meta(ge=0.001, le=1e8)] | None = None
     channels: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
@@ -105,14 +136,22 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     planning: PlanningSettings | None = None
     max_messages_per_s: Positive | None = None
     payload: PayloadSettings | None = None
+    name: Text | None = None
+    area: Text | None = None
+    machine: Text | None = None
+    context: ContextSettings | None = None
+    tachometer: TachometerSettings | None = None
+    velocity_limits_mm_s: tuple[Positive, Positive] | None = None
+    in_service_s: Annotated[float, Meta(ge=0, le=1e10)] = 0.0
 
     def __post_init__(self) -> None:
         check_name(self.id, glob=True)
-        if isinstance(self.bearing, str) and self.bearing.lower() not in CATALOGUE:
-            raise ValueError(
-                f"no bearing '{self.bearing}' in the catalogue: "
-                + suggestion(self.bearing.lower(), CATALOGUE)
-            )
+        force_setattr(self, "bearing", _as_bearing(self.bearing))
+        if isinstance(self.shaft_rpm, list):
+            force_setattr(self, "shaft_rpm", tuple(self.shaft_rpm))
+        _ = self.bearings
+        if self.speed_range_rpm and self.speed_range_rpm[0] > self.speed_range_rpm[1]:
+            raise ValueError("shaft_rpm is one number or [low, high], with low below high")
         if self.demodulation_hz and self.demodulation_hz[0] >= self.demodulation_hz[1]:
             raise ValueError("demodulation_hz is [low, high], with low below high")
         has_scale = self.scale or (self.payload and self.payload.scale_field)
@@ -123,14 +162,43 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
                 "detector: rulsurv needs rulsurv.life_s, or load_kn and the bearing's "
                 "dynamic_rating_kn for the L10 life"
             )
-        if self.planning and not (self.model or self.l10_life_s):
-            raise ValueError("planning needs a model, or load_kn and dynamic_rating_kn")
         if self.payload:
             self.payload.check_against(self.is_glob, self.channels, self.sample_rate_hz)
 
+    @cached_property
+    def described_bearings(self) -> tuple[Bearing, ...]:
+        """Each bearing as it was described, whichever form `bearing` has."""
+        given = self.bearing if isinstance(self.bearing, tuple) else (self.bearing,)
+        return tuple(
+            CATALOGUE.get(each.lower()) or Bearing(designation=each)
+            if isinstance(each, str)
+            else each
+            for each in given
+            if each is not None
+        )
+
+    @cached_property
+    def bearings(self) -> tuple[FittedBearing, ...]:
+        """The bearings that this sensor hears, with their fault orders. There may be none."""
+        return tuple(each.fitted for each in self.described_bearings)
+
     @property
     def geometry(self) -> Bearing:
-        return CATALOGUE[self.bearing.lower()] if isinstance(self.bearing, str) else self.bearing
+        """The first bearing. Raises SettingsError if there is none."""
+        if not self.described_bearings:
+            raise SettingsError(f"the sensor '{self.id}' has no bearing in its settings")
+        return self.described_bearings[0]
+
+    @property
+    def speed_range_rpm(self) -> tuple[float, float] | None:
+        """The speeds to search, if a range is given."""
+        return self.shaft_rpm if isinstance(self.shaft_rpm, tuple) else None
+
+    @property
+    def nominal_rpm(self) -> float | None:
+        """The stated speed, or the geometric middle of the stated range."""
+        stated = self.shaft_rpm
+        return math.sqrt(stated[0] * stated[1]) if isinstance(stated, tuple) else stated
 
     @property
     def is_glob(self) -> bool:
@@ -142,7 +210,18 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
 
     @property
     def l10_life_s(self) -> float | None:
-        return self.geometry.l10_life_s(self.load_kn, self.shaft_rpm)
+        """The rating life of the first bearing, which is the one that `load_kn` is about."""
+        if not (self.described_bearings and self.nominal_rpm):
+            return None
+        return self.geometry.l10_life_s(self.load_kn, self.nominal_rpm)
+
+
+def _as_bearing(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        return tuple(map(_as_bearing, given))
+    if isinstance(given, dict):
+        return msgspec.convert(given, Bearing)
+    return str(given) if isinstance(given, int) else given
 
 
 class HttpSettings(Struct, frozen=True, kw_only=True):

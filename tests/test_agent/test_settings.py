@@ -65,7 +65,6 @@ def test_settings_read_the_same_however_they_were_saved(tmp_path, data):
         ("2100.5", "-3", "line 5"),
         ("7.92", "79.2", "less than pitch_diameter_mm"),
         ("    model", "    shaft_rpm: 3\n    model", "set twice"),
-        ("    shaft_rpm: 2100.5\n", "", "missing setting shaft_rpm"),
         ("id: 007", "id: a/b", "is no name"),
         ("id: 007", "id: *", "not valid YAML"),
         ("model: a.model", "sensitivity: hihg", "did you mean 'high'"),

@@ -1,0 +1,16 @@
+"""Bearings as their owners know them, and the orders at which their faults strike."""
+
+from agent.bearing.description import CATALOGUE, Bearing, FittedBearing, Positive
+from agent.bearing.kinematics import BANDS, CARRIERS, FAULTS, Band, Fault
+
+__all__ = [
+    "BANDS",
+    "CARRIERS",
+    "CATALOGUE",
+    "FAULTS",
+    "Band",
+    "Bearing",
+    "Fault",
+    "FittedBearing",
+    "Positive",
+]
