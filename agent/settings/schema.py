@@ -3,7 +3,7 @@
 import math
 from datetime import date
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote, urlsplit
@@ -24,6 +24,8 @@ MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_
 Count = Annotated[int, Meta(ge=1)]
 Hertz = Annotated[float, Meta(ge=0, le=1e7)]
 Rpm = Annotated[float, Meta(ge=0.01, le=1e6)]
+# Not tuple[Rpm, Rpm]: msgspec 0.23 crashes on a union of a bounded number and a fixed tuple.
+RpmRange = Annotated[tuple[Rpm, ...], Meta(min_length=2, max_length=2)]
 Text = Annotated[str, Meta(min_length=1, max_length=200)]
 
 DEFAULT_INTERVAL_S = 60.0
@@ -113,12 +115,12 @@ class TachometerSettings(Struct, frozen=True, kw_only=True):
     pulses_per_turn: Positive = 1.0
 
 
-class SensorSettings(Struct, frozen=True, kw_only=True, dict=True):
+class SensorSettings(Struct, frozen=True, kw_only=True):
     """One sensor, or every sensor whose name matches a glob."""
 
     id: str
     bearing: Bearing | str | tuple[Bearing | str, ...] | None = None
-    shaft_rpm: Rpm | tuple[Rpm, Rpm] | None = None
+    shaft_rpm: Rpm | RpmRange | None = None
     sample_rate_hz: Annotated[float, Meta(ge=1, le=1e7)] | None = None
     interval_s: Annotated[float, Meta(ge=0.001, le=1e8)] | None = None
     channels: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
@@ -165,19 +167,15 @@ class SensorSettings(Struct, frozen=True, kw_only=True, dict=True):
         if self.payload:
             self.payload.check_against(self.is_glob, self.channels, self.sample_rate_hz)
 
-    @cached_property
+    @property
     def described_bearings(self) -> tuple[Bearing, ...]:
         """Each bearing as it was described, whichever form `bearing` has."""
         given = self.bearing if isinstance(self.bearing, tuple) else (self.bearing,)
         return tuple(
-            CATALOGUE.get(each.lower()) or Bearing(designation=each)
-            if isinstance(each, str)
-            else each
-            for each in given
-            if each is not None
+            _named(each) if isinstance(each, str) else each for each in given if each is not None
         )
 
-    @cached_property
+    @property
     def bearings(self) -> tuple[FittedBearing, ...]:
         """The bearings that this sensor hears, with their fault orders. There may be none."""
         return tuple(each.fitted for each in self.described_bearings)
@@ -192,7 +190,8 @@ class SensorSettings(Struct, frozen=True, kw_only=True, dict=True):
     @property
     def speed_range_rpm(self) -> tuple[float, float] | None:
         """The speeds to search, if a range is given."""
-        return self.shaft_rpm if isinstance(self.shaft_rpm, tuple) else None
+        stated = self.shaft_rpm
+        return (stated[0], stated[1]) if isinstance(stated, tuple) else None
 
     @property
     def nominal_rpm(self) -> float | None:
@@ -214,6 +213,11 @@ class SensorSettings(Struct, frozen=True, kw_only=True, dict=True):
         if not (self.described_bearings and self.nominal_rpm):
             return None
         return self.geometry.l10_life_s(self.load_kn, self.nominal_rpm)
+
+
+@lru_cache(maxsize=4096)
+def _named(name: str) -> Bearing:
+    return CATALOGUE.get(name.lower()) or Bearing(designation=name)
 
 
 def _as_bearing(given: Any) -> Any:
