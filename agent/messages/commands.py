@@ -9,6 +9,7 @@ Action = Literal["acknowledge", "shelve", "replace", "relearn", "replay"]
 ShortText = Annotated[str, Meta(min_length=1, max_length=200)]
 
 LONGEST_SHELF_S = 366 * 86_400
+LONGEST_NOTE = 1000
 
 
 class Command(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -22,8 +23,25 @@ class Command(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
     by: ShortText | None = None
 
 
+class Note(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A remark for a sensor's record. It is answered like a command, and kept once for one `id`.
+
+    With `no_fault`, it says that the bearing's standing alarm was false. That clears the alarm
+    and teaches the baseline, and needs no `text`.
+    """
+
+    id: ShortText | int
+    text: Annotated[str, Meta(max_length=LONGEST_NOTE)] = ""
+    no_fault: bool = False
+    by: ShortText | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.text.strip() or self.no_fault):
+            raise ValueError("a note needs `text`, or `no_fault`")
+
+
 class Reply(Struct, frozen=True, kw_only=True):
-    """The answer to a command. `id` is null when the command could not be read.
+    """The answer to a command or a note. `id` is null when the command could not be read.
 
     The answer to `replay` gives the sensor's interval, for recordings with no clock of their own.
     """
