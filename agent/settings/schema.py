@@ -233,6 +233,8 @@ class HttpSettings(Struct, frozen=True, kw_only=True):
 
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 8470
+    allowed_hosts: tuple[str, ...] = ()
+    login_to_read: bool = False
 
 
 class StorageSettings(Struct, frozen=True, kw_only=True):
@@ -240,6 +242,7 @@ class StorageSettings(Struct, frozen=True, kw_only=True):
 
     history_frames: Annotated[int, Meta(ge=100, le=10**12)] = 130_000
     evidence_mb: Annotated[float, Meta(ge=0, le=1e7)] = 100.0
+    captures_mb: Annotated[float, Meta(ge=0, le=1e7)] = 200.0
 
 
 class LimitSettings(Struct, frozen=True, kw_only=True):
