@@ -64,7 +64,7 @@ def band_levels(envelope: EnvelopeSpectrum, frequencies_hz: dict[Band, float]) -
 
 def has_tones(frequencies_hz: dict[Band, float], duration_s: float) -> bool:
     """Whether the bins are finer than the tolerance. Wider ones let the shaft's harmonics in."""
-    return frequencies_hz["bpfo"] * TOLERANCE * duration_s >= 1
+    return frequencies_hz.get("bpfo", 0.0) * TOLERANCE * duration_s >= 1
 
 
 def tone_level(spectrum: Spectrum, frequencies_hz: dict[Band, float]) -> float:

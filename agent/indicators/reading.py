@@ -2,35 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
-from agent.bearing import BANDS, Band, Bearing
+from msgspec import Struct
+
+from agent.bearing import BANDS
 from agent.errors import FrameError
 from agent.frames.frame import Frame
-from agent.indicators.bands import (
-    LINES,
-    band_levels,
-    demodulation_band,
-    has_tones,
-    tone_level,
-    unresolved_bands,
-)
+from agent.indicators.bands import LINES, band_levels, tone_level
 from agent.indicators.features import FEATURES, Waveform, time_features
+from agent.indicators.plan import frame_plan
+from agent.indicators.signatures import SIGNATURES, signatures
 from agent.indicators.spectra import (
-    VELOCITY_BAND_HZ,
     EnvelopeSpectrum,
     Spectrum,
     envelope_spectrum_of,
     spectrum_of,
     velocity_rms_mm_s,
 )
+from agent.operating.speed import Speed
 from agent.settings.schema import SensorSettings
 
 # Every indicator that a channel can have. Stored history depends on the order: only append.
-INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES, "tones")
-
-ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
+INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES, "tones", *SIGNATURES)
 
 Indicators = dict[str, float]
 
@@ -47,7 +41,8 @@ class Signal(NamedTuple):
 class Reading:
     """The indicators of each channel at one time. A channel may lack any of INDICATORS.
 
-    `age_s` is the bearing's running time, where a table states it.
+    `age_s` is the bearing's running time, where a table states it. `shaft_rpm` is what the frame
+    itself stated, and `speed` is what it was measured at.
     """
 
     channels: dict[str, Indicators]
@@ -56,6 +51,12 @@ class Reading:
     age_s: float | None = None
     signals: dict[str, Signal] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    load: float | None = None
+    speed: Speed | None = None
+
+
+class MeasureMemory(Struct, kw_only=True):
+    """What earlier frames of a sensor tell about how to measure the next."""
 
 
 def level_g(indicators: Indicators) -> float | None:
@@ -63,14 +64,46 @@ def level_g(indicators: Indicators) -> float | None:
     return indicators.get("std", indicators.get("rms"))
 
 
-def measure(frame: Frame, sensor: SensorSettings) -> Reading:
+def stated_speed(
+    frame_rpm: float | None, context_rpm: float | None, sensor: SensorSettings
+) -> Speed | None:
+    """Return the speed that is stated, from the nearest source. A range's middle is unsure."""
+    if frame_rpm is not None:
+        return Speed(frame_rpm, "frame")
+    if context_rpm is not None:
+        return Speed(context_rpm, "context")
+    if sensor.nominal_rpm is None:
+        return None
+    return Speed(sensor.nominal_rpm, "settings", is_sure=sensor.speed_range_rpm is None)
+
+
+def measure(
+    frame: Frame,
+    sensor: SensorSettings,
+    memory: MeasureMemory | None = None,
+    context_rpm: float | None = None,
+) -> Reading:
     """Compute the indicators of a frame. Raises FrameError if the settings do not fit it."""
+    speed = stated_speed(frame.shaft_rpm, context_rpm, sensor)
+    if getattr(frame, "indicators", None) is not None:
+        names = list(frame.indicators)
+        picked = (names[index] for index in pick_channels(names, sensor.channels))
+        return Reading(
+            {name: dict(frame.indicators[name]) for name in picked},
+            frame.time_s,
+            frame.shaft_rpm,
+            warnings=frame.warnings,
+            load=getattr(frame, "load", None),
+            speed=speed,
+        )
     sample_rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
     if sample_rate_hz is None:
         raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
-    shaft_rpm = frame.shaft_rpm or sensor.shaft_rpm
+    shaft_rpm = (speed.rpm or sensor.nominal_rpm) if speed and speed.is_sure else None
     duration_s = frame.samples.shape[1] / sample_rate_hz
-    plan = plan_for(sensor.geometry, shaft_rpm, sample_rate_hz, duration_s, sensor.demodulation_hz)
+    plan = frame_plan(
+        sensor.bearings, shaft_rpm, sample_rate_hz, duration_s, sensor.demodulation_hz
+    )
     channels, signals = {}, {}
     for index in pick_channels(frame.channels, sensor.channels):
         name, samples = frame.channels[index], frame.samples[index]
@@ -78,57 +111,23 @@ def measure(frame: Frame, sensor: SensorSettings) -> Reading:
         spectrum = spectrum_of(samples, waveform.mean_g, sample_rate_hz)
         envelope = envelope_spectrum_of(spectrum, plan.band_hz, plan.top_hz)
         indicators["mean"] = waveform.mean_g
-        if plan.has_velocity:
-            indicators["velocity_mm_s"] = velocity_rms_mm_s(spectrum)
+        if plan.velocity_band_hz:
+            indicators["velocity_mm_s"] = velocity_rms_mm_s(spectrum, plan.velocity_band_hz)
         if plan.has_tones:
             indicators["tones"] = tone_level(spectrum, plan.resolved_hz)
+        if shaft_rpm and (plan.signature_orders or not sensor.bearings):
+            indicators |= signatures(envelope, shaft_rpm / 60, plan.signature_orders)
         channels[name] = indicators | band_levels(envelope, plan.resolved_hz)
         signals[name] = Signal(waveform, spectrum, envelope)
-    return Reading(channels, frame.time_s, frame.shaft_rpm, signals=signals, warnings=plan.warnings)
-
-
-class Plan(NamedTuple):
-    """What can be measured in one kind of frame, and a warning for each thing that cannot."""
-
-    band_hz: tuple[float, float]
-    top_hz: float
-    resolved_hz: dict[Band, float]
-    has_velocity: bool
-    has_tones: bool
-    warnings: tuple[str, ...]
-
-
-@lru_cache(maxsize=256)
-def plan_for(
-    bearing: Bearing,
-    shaft_rpm: float,
-    sample_rate_hz: float,
-    duration_s: float,
-    demodulation_hz: tuple[float, float] | None,
-) -> Plan:
-    """Work out what such frames can show. A sensor sends one kind again and again."""
-    frequencies_hz = bearing.frequencies_hz(shaft_rpm)
-    band_hz = demodulation_band(sample_rate_hz, demodulation_hz)
-    unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
-    velocity_problem = _unresolved_velocity(sample_rate_hz, duration_s)
-    return Plan(
-        band_hz,
-        ENVELOPE_REACH * max(frequencies_hz["bpfi"], 2 * frequencies_hz["bsf"]),
-        {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
-        velocity_problem is None,
-        has_tones(frequencies_hz, duration_s),
-        (*unresolved.values(), *([velocity_problem] if velocity_problem else [])),
+    return Reading(
+        channels,
+        frame.time_s,
+        frame.shaft_rpm,
+        signals=signals,
+        warnings=(*getattr(frame, "warnings", ()), *plan.warnings),
+        load=getattr(frame, "load", None),
+        speed=speed,
     )
-
-
-def _unresolved_velocity(sample_rate_hz: float, duration_s: float) -> str | None:
-    """Return why such a frame cannot give the velocity of ISO 20816, or None if it can."""
-    low_hz, high_hz = VELOCITY_BAND_HZ
-    if sample_rate_hz < 2 * high_hz:
-        return f"velocity needs a sample rate of at least {2 * high_hz:g} Hz"
-    if duration_s * low_hz < 0.999:
-        return f"velocity needs a frame of at least {1 / low_hz:g} s"
-    return None
 
 
 def pick_channels(names: Sequence[str], wanted: Sequence[str] | None) -> list[int]:
@@ -143,3 +142,8 @@ def pick_channels(names: Sequence[str], wanted: Sequence[str] | None) -> list[in
                 "malformed", f"the settings pick channel '{name}', but there are {', '.join(names)}"
             )
     return list(dict.fromkeys(places[name.casefold()] for name in wanted))
+
+
+def plan_for(bearing, *rest):  # type: ignore[no-untyped-def]
+    """Return the plan for one bearing."""
+    return frame_plan((bearing.fitted,), *rest)

@@ -19,6 +19,8 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 
 STANDARD_GRAVITY_MM_S2 = 9806.65
 VELOCITY_BAND_HZ = (10.0, 1000.0)  # ISO 20816
+SLOW_VELOCITY_BAND_HZ = (2.0, 1000.0)  # The same, for a shaft below SLOW_RPM.
+SLOW_RPM = 600.0
 
 
 class Spectrum(NamedTuple):
@@ -92,9 +94,9 @@ def envelope_spectrum_of(
     )
 
 
-def velocity_rms_mm_s(spectrum: Spectrum) -> float:
-    """Return the RMS velocity within VELOCITY_BAND_HZ, integrating in the frequency domain."""
-    start, stop = spectrum.bin_range(*VELOCITY_BAND_HZ)
+def velocity_rms_mm_s(spectrum: Spectrum, band_hz: tuple[float, float]) -> float:
+    """Return the RMS velocity within a band, integrating in the frequency domain."""
+    start, stop = spectrum.bin_range(*band_hz)
     power = _integrated_power(spectrum.bins, start, stop)
     mean_square = power / (len(spectrum.bins) * spectrum.sample_count)
     return math.sqrt(mean_square) * STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)

@@ -1,0 +1,82 @@
+"""What one kind of frame can show, and a warning for each thing that it cannot."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from agent.bearing import Band, Fault, FittedBearing
+from agent.indicators.bands import demodulation_band, has_tones, unresolved_bands
+from agent.indicators.signatures import FAMILY_ORDERS, SIGNATURE_OF
+from agent.indicators.spectra import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
+
+ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
+USUAL_RPM = 1500.0  # Sets the envelope spectrum's reach when nothing says the speed.
+
+_BAND_OF: dict[Fault, Band] = {"outer_race": "bpfo", "inner_race": "bpfi", "ball": "bsf"}
+
+
+class Plan(NamedTuple):
+    """How to measure a frame. Band levels are the first bearing's, and signatures are of all."""
+
+    band_hz: tuple[float, float]
+    top_hz: float
+    resolved_hz: dict[Band, float]
+    signature_orders: dict[Fault, list[tuple[float, float]]]
+    velocity_band_hz: tuple[float, float] | None
+    has_tones: bool
+    warnings: tuple[str, ...]
+
+
+@lru_cache(maxsize=256)
+def frame_plan(
+    bearings: tuple[FittedBearing, ...],
+    shaft_rpm: float | None,
+    sample_rate_hz: float,
+    duration_s: float,
+    demodulation_hz: tuple[float, float] | None,
+) -> Plan:
+    """Work out what such frames can show. A sensor sends one kind again and again."""
+    shaft_hz = (shaft_rpm or USUAL_RPM) / 60
+    orders: dict[Band, float] = dict(bearings[0].orders) if bearings else {"shaft": 1.0}
+    frequencies_hz = {band: order * shaft_hz for band, order in orders.items() if shaft_rpm}
+    band_hz = demodulation_band(sample_rate_hz, demodulation_hz)
+    unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
+    velocity_band_hz, velocity_warnings = _velocity_band(shaft_rpm, sample_rate_hz, duration_s)
+    highest = max((max(each.fault_orders.values()) for each in bearings), default=None)
+    return Plan(
+        band_hz,
+        shaft_hz * (ENVELOPE_REACH * highest if highest else 3.2 * FAMILY_ORDERS[1]),
+        {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
+        {
+            fault: spans
+            for fault in SIGNATURE_OF
+            if _BAND_OF[fault] not in unresolved and (spans := _spans(bearings, fault))
+        },
+        velocity_band_hz,
+        has_tones(frequencies_hz, duration_s),
+        (*unresolved.values(), *velocity_warnings),
+    )
+
+
+def _spans(bearings: tuple[FittedBearing, ...], fault: Fault) -> list[tuple[float, float]]:
+    orders = ([each[fault] for each in bearing.variants if fault in each] for bearing in bearings)
+    return [(min(each), max(each)) for each in orders if each]
+
+
+def _velocity_band(
+    shaft_rpm: float | None, sample_rate_hz: float, duration_s: float
+) -> tuple[tuple[float, float] | None, list[str]]:
+    """Return the band of ISO 20816 as far as such a frame can give it, and what is lacking."""
+    low_hz, high_hz = VELOCITY_BAND_HZ
+    if sample_rate_hz < 2 * high_hz:
+        return None, [f"velocity needs a sample rate of at least {2 * high_hz:g} Hz"]
+    if duration_s * low_hz < 0.999:
+        return None, [f"velocity needs a frame of at least {1 / low_hz:g} s"]
+    if shaft_rpm is None or shaft_rpm >= SLOW_RPM:
+        return VELOCITY_BAND_HZ, []
+    slow_hz = SLOW_VELOCITY_BAND_HZ[0]
+    if duration_s * slow_hz >= 0.999:
+        return SLOW_VELOCITY_BAND_HZ, []
+    return VELOCITY_BAND_HZ, [
+        f"the frame is too short for velocity from {slow_hz:g} Hz, which applies below "
+        f"{SLOW_RPM:g} rpm and needs {1 / slow_hz:g} s; it is measured from {low_hz:g} Hz"
+    ]
