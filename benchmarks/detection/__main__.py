@@ -1,0 +1,38 @@
+"""Run the parts that are named, or all, and print a summary."""
+
+import argparse
+
+from benchmarks.common import report
+from benchmarks.detection import factory, onsets
+from benchmarks.detection.contenders import CONTENDERS, Contest
+
+PARTS = {
+    "factory": factory.score,
+    "ims": onsets.ims,
+    "varying": onsets.varying_speed,
+    "tables": onsets.xjtu_tables,
+    "raw": onsets.xjtu_waveforms,
+    "pronostia": onsets.pronostia,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.detection")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument(
+        "--quick", action="store_true", help="reuse measured readings; this names no faults"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
+    contest = Contest(options.quick)
+    verdicts = [each for part in options.parts or PARTS for each in PARTS[part](contest)]
+    report(
+        "Summary" + ", from kept readings" * options.quick,
+        ["", *CONTENDERS, "Met"],
+        ([each.asked, *each.figures, "yes" if each.is_met else "NO"] for each in verdicts),
+    )
+
+
+if __name__ == "__main__":
+    main()
