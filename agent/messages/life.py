@@ -9,7 +9,10 @@ Probability = Annotated[float, Meta(ge=0, le=1)]
 
 
 class RemainingLife(Struct, frozen=True, kw_only=True):
-    """A survival curve over running time from now. A quantile that it never reaches is null."""
+    """A survival curve over running time from now. A quantile that it never reaches is null.
+
+    `source` is built_in, trained or rating. More sources and more `caveats` may come.
+    """
 
     target: Target
     basis: Literal["model", "l10"]
@@ -24,3 +27,11 @@ class RemainingLife(Struct, frozen=True, kw_only=True):
     survival_high: list[Probability] | None = None
     median_low_s: float | None = None
     median_high_s: float | None = None
+    source: str | None = None
+    caveats: list[str] = []
+    since_onset_s: float | None = None  # Running time since the evidence of damage began.
+    duty: Probability | None = None  # The share of a week for which the machine runs.
+    act_by: str | None = None  # When the chance of failure reaches `act_by_risk`.
+    act_by_risk: Probability | None = None
+    next_stop: str | None = None
+    next_stop_survival: Probability | None = None  # The chance of lasting until then.

@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from agent.messages import RemainingLife, Target
-from agent.numerics import Floats, Integers, kernel
+from agent.numerics import Floats, Integers
 
-PUBLISHED_STEPS = 25  # A published curve has a point each time that it falls by 1/25.
+# A published curve has a point at each of these levels, which are closer at either end.
+PUBLISHED_LEVELS = np.array([0.995, 0.99, 0.98, *np.arange(19, 0, -1) / 20, 0.02, 0.01])
+_CLIFF = 0.1  # A fall by this much between two points keeps them both.
 CREDIBLE_MASS = 0.9
 
 # ISO 281 rates bearings on a Weibull law of this slope.
@@ -25,8 +27,12 @@ class Curve(NamedTuple):
 
     def time_at(self, level: float) -> float | None:
         """Return when survival falls to `level`, or None if it never does."""
-        time_s = _crossing(self.times_s, self.survival, level)
-        return None if math.isnan(time_s) else time_s
+        index = max(int((self.survival <= level).argmax()), 1)
+        above, below = self.survival[index - 1 : index + 1].tolist()
+        if below > level:
+            return None
+        before_s, after_s = self.times_s[index - 1 : index + 1].tolist()
+        return float(before_s + (above - level) / (above - below) * (after_s - before_s))
 
 
 def publishable(
@@ -36,6 +42,7 @@ def publishable(
     *,
     calibrated: bool,
     outside_training: list[str],
+    source: str | None = None,
 ) -> RemainingLife:
     """Return the curve as a message, with its quantiles and enough points to draw it."""
     kept = _turning_points(curve.survival)
@@ -50,6 +57,7 @@ def publishable(
         survival=curve.survival[kept].round(6).tolist(),
         calibrated=calibrated,
         outside_training=outside_training,
+        source=source,
         survival_low=low.survival[kept].round(6).tolist() if low else None,
         survival_high=high.survival[kept].round(6).tolist() if high else None,
         median_low_s=low.time_at(0.5) if low else None,
@@ -69,28 +77,12 @@ def failure_chance(rul: RemainingLife, horizon_s: float) -> float:
     return 1 - float(np.interp(horizon_s, rul.times_s, rul.survival))
 
 
-@kernel
-def _crossing(times_s: Floats, survival: Floats, level: float) -> float:
-    for index in range(1, len(survival)):
-        if survival[index] <= level:
-            share = (survival[index - 1] - level) / (survival[index - 1] - survival[index])
-            return float(times_s[index - 1] + share * (times_s[index] - times_s[index - 1]))
-    return math.nan
-
-
-@kernel
 def _turning_points(survival: Floats) -> Integers:
-    """Return the points to publish: each fall by a step, with finer ones at either end."""
+    """Return the first point at or under each published level, and the edge of each cliff."""
+    if len(survival) <= len(PUBLISHED_LEVELS) + 1:
+        return np.arange(len(survival))
     kept = np.zeros(len(survival), np.bool_)
-    kept[0] = kept[-1] = True
-    last = 1.0
-    for index in range(1, len(survival)):
-        step = min(1 / PUBLISHED_STEPS, max(1 - last, 0.005), last / 2)
-        if last - survival[index] >= step:
-            kept[index] = True
-            kept[index - 1] |= survival[index - 1] - survival[index] >= 2 * step  # A cliff's edge.
-            last = survival[index]
-        if last < 0.01:
-            kept[index + 1 :] = False
-            break
+    reached = np.minimum(np.searchsorted(-survival, -PUBLISHED_LEVELS), len(survival) - 1)
+    kept[reached] = kept[0] = True
+    kept[reached[survival[reached - 1] - survival[reached] >= _CLIFF] - 1] = True
     return np.flatnonzero(kept)

@@ -137,4 +137,5 @@ class Model:
             "model",
             calibrated=self.header.calibrated and not outside,
             outside_training=outside,
+            source="trained",
         )

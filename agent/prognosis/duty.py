@@ -1,0 +1,89 @@
+"""The machine's working week, through which running time becomes a date."""
+
+import numpy as np
+from msgspec import Struct
+
+from agent.numerics import Floats
+
+HOUR_S = 3600.0
+WEEK_HOURS = 168
+WEEK_S = WEEK_HOURS * HOUR_S
+NEW_WEEK_WEIGHT = 1 / 3  # One holiday does not undo a habit, and a new shift shows in a month.
+
+_FULL, _UNSEEN = 250, 255  # An hour's share is kept in one byte.
+_HOURS = np.arange(WEEK_HOURS + 1) * HOUR_S
+
+
+class Duty(Struct, kw_only=True):
+    """For each hour of the week, the share of it by which the bearing usually ages."""
+
+    shares: bytes = b""
+    time_s: float | None = None
+    age_s: float = 0.0
+    hour_seen_s: float = 0.0
+    hour_run_s: float = 0.0
+
+    def update(self, time_s: float, age_s: float) -> None:
+        """Spread the ageing since the last frame evenly over the time between the two."""
+        start_s = self.time_s
+        if start_s is not None and start_s - HOUR_S < time_s <= start_s:
+            return  # A late frame.
+        run_s, self.time_s, self.age_s = age_s - self.age_s, time_s, age_s
+        if start_s is None or time_s < start_s:  # The clock was set back.
+            self.hour_seen_s = self.hour_run_s = 0.0
+            return
+        share = min(max(run_s / (time_s - start_s), 0.0), 1.0)
+        start_s = max(start_s, time_s - WEEK_S)
+        while start_s < time_s:
+            hour = int(start_s // HOUR_S)
+            end_s = min((hour + 1) * HOUR_S, time_s)
+            self.hour_seen_s += end_s - start_s
+            self.hour_run_s += share * (end_s - start_s)
+            if end_s == (hour + 1) * HOUR_S:
+                self._close(hour % WEEK_HOURS)
+            start_s = end_s
+
+    def week(self) -> "Week":
+        """An hour not yet seen is like that hour on other days, or else counts as running."""
+        stored = np.frombuffer(self.shares or bytes([_UNSEEN]) * WEEK_HOURS, np.uint8)
+        shares = stored.reshape(7, 24) / _FULL
+        if _UNSEEN in stored:
+            is_seen = shares <= 1
+            busiest = np.where(is_seen.any(axis=0), (shares * is_seen).max(axis=0), 1.0)
+            shares = np.where(is_seen, shares, busiest)
+        return Week(shares.ravel())
+
+    def _close(self, hour: int) -> None:
+        shares = bytearray(self.shares or [_UNSEEN] * WEEK_HOURS)
+        share, usual = _FULL * self.hour_run_s / self.hour_seen_s, shares[hour]
+        shares[hour] = round(
+            share if usual == _UNSEEN else usual + NEW_WEEK_WEIGHT * (share - usual)
+        )
+        self.shares, self.hour_seen_s, self.hour_run_s = bytes(shares), 0.0, 0.0
+
+
+class Week:
+    """Turns running time into calendar time and back, for a week that repeats."""
+
+    def __init__(self, shares: Floats) -> None:
+        self._run_s = np.append(0.0, np.cumsum(shares) * HOUR_S)
+        self._weekly_s = float(self._run_s[-1])
+
+    @property
+    def duty(self) -> float:
+        return self._weekly_s / WEEK_S
+
+    def running_s(self, start_s: float, end_s: float) -> float:
+        """Return the running time to expect between two dates."""
+        return self._run_by(end_s) - self._run_by(start_s)
+
+    def date_after(self, start_s: float, running_s: float) -> float | None:
+        """Return when this much running time will have passed, or None if it never runs."""
+        if not self._weekly_s:
+            return None
+        weeks, rest_s = divmod(self._run_by(start_s) + running_s, self._weekly_s)
+        return max(weeks * WEEK_S + float(np.interp(rest_s, self._run_s, _HOURS)), start_s)
+
+    def _run_by(self, time_s: float) -> float:
+        weeks, rest_s = divmod(time_s, WEEK_S)
+        return weeks * self._weekly_s + float(np.interp(rest_s, _HOURS, self._run_s))

@@ -1,0 +1,82 @@
+"""From a curve to a plan: the date to act by, the chance of reaching a stop, and the risk."""
+
+import calendar
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from agent.messages import RemainingLife
+from agent.prognosis.curve import Curve, failure_chance
+from agent.prognosis.duty import Duty
+from agent.settings.schema import PlanningSettings
+from agent.text import duration, iso_time
+
+DEFAULT_RISK = 0.2
+EARLIEST_DATE_S = 946_684_800.0  # The year 2000. An earlier time was counted from zero.
+FURTHEST_DATE_S = 5 * 365 * 86_400.0  # From now. Nobody plans a repair for later than this.
+
+
+class Risk(NamedTuple):
+    """The chance of failure before the planner can act, its limit, and both in words."""
+
+    chance: float
+    limit: float
+    text: str
+
+
+def is_plannable(rul: RemainingLife) -> bool:
+    """A trained model says nothing of a machine that is unlike its own, or not yet known."""
+    return rul.source != "trained" or not (rul.outside_training or "learning" in rul.caveats)
+
+
+def with_dates(
+    rul: RemainingLife, duty: Duty, now_s: float, planning: PlanningSettings | None
+) -> RemainingLife:
+    """Return the estimate with its dates. A bearing with no damage gets them only on request."""
+    is_wanted = planning is not None or rul.since_onset_s is not None
+    if not (is_wanted and is_plannable(rul) and now_s >= EARLIEST_DATE_S):
+        return rul
+    week = duty.week()
+    risk = planning.max_failure_probability if planning else DEFAULT_RISK
+    safe_s = Curve(np.array(rul.times_s), np.array(rul.survival)).time_at(1 - risk)
+    act_by_s = None if safe_s is None else week.date_after(now_s, safe_s)
+    is_near = act_by_s is not None and act_by_s - now_s <= FURTHEST_DATE_S
+    stop_s = (
+        calendar.timegm(planning.next_stop.timetuple()) if planning and planning.next_stop else 0
+    )
+    survival = 1 - failure_chance(rul, week.running_s(now_s, stop_s)) if stop_s > now_s else None
+    return structs.replace(
+        rul,
+        duty=round(week.duty, 3),
+        act_by=iso_time(int(act_by_s)) if act_by_s and is_near else None,
+        act_by_risk=risk,
+        next_stop=None if survival is None else iso_time(stop_s),
+        next_stop_survival=None if survival is None else round(survival, 3),
+    )
+
+
+def failure_risk(rul: RemainingLife | None, planning: PlanningSettings | None) -> Risk | None:
+    """Return the greater of the risks within the horizon and before the stop.
+
+    With None, no risk alert may stand. `text` goes on from "The bearing at ...".
+    """
+    if planning is None or rul is None or not is_plannable(rul):
+        return None
+    spans = []
+    if planning.horizon_s is not None:
+        within = f"within {duration(planning.horizon_s)} of running"
+        spans.append((failure_chance(rul, planning.horizon_s), within))
+    if rul.next_stop and rul.next_stop_survival is not None:
+        spans.append((1 - rul.next_stop_survival, f"before the stop on {rul.next_stop[:10]}"))
+    if not spans:
+        return None
+    (chance, span), limit = max(spans), planning.max_failure_probability
+    event = "failing" if rul.target == "end_of_life" else "showing damage"
+    text = f"has a chance of {percent(chance)} of {event} {span}; the limit is {limit:.0%}"
+    return Risk(chance, limit, text)
+
+
+def percent(chance: float) -> str:
+    """No curve knows its own tails well enough to say 0% or 100%."""
+    return "under 5%" if chance < 0.05 else "over 95%" if chance > 0.95 else f"{chance:.0%}"
