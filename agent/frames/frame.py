@@ -1,6 +1,6 @@
-"""The frame: one burst of acceleration from one sensor."""
+"""The frame: one burst of acceleration from one sensor, or its indicators."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,18 +9,23 @@ from numpy.typing import ArrayLike
 
 from agent.errors import FrameError
 from agent.frames import limits
-from agent.numerics import Floats, kernel
+from agent.frames.summary import Summary, checked_summary
+from agent.numerics import Floats
 from agent.text import quoted
 
 DEFAULT_CHANNEL_NAMES = ("x", "y", "z")
+
+_NO_SAMPLES = np.empty((0, 0), np.float32)
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Frame:
     """Acceleration in g, checked once so that every later stage can trust it.
 
-    `samples` is (samples,) or (channels, samples). `time_s` is Unix time. A sample rate or
-    speed that is left out comes from the sensor's settings. Raises FrameError.
+    `samples` is (samples,) or (channels, samples). A sensor that sends no waveform gives
+    `indicators` instead, such as {"x": {"rms": 0.12}}, and `samples` is then empty. `time_s` is
+    Unix time. `load` is in any unit that stays the same. A sample rate or speed that is left out
+    comes from the sensor's settings. `warnings` go into the status. Raises FrameError.
     """
 
     samples: Floats
@@ -28,29 +33,47 @@ class Frame:
     time_s: float | None
     sample_rate_hz: float | None
     shaft_rpm: float | None
+    load: float | None
+    indicators: Summary | None
+    warnings: tuple[str, ...]
 
     def __init__(
         self,
-        samples: ArrayLike,
+        samples: ArrayLike | None = None,
         *,
         channels: Sequence[str] | None = None,
         time_s: float | None = None,
         sample_rate_hz: float | None = None,
         shaft_rpm: float | None = None,
+        load: float | None = None,
+        indicators: Mapping[str, Mapping[str, float | None]] | None = None,
+        warnings: Sequence[str] = (),
     ) -> None:
-        array = _checked_samples(samples)
+        if samples is not None and indicators is None:
+            array, summary = _checked_samples(samples), None
+            names = _checked_names(channels, len(array))
+        elif indicators is not None and samples is None:
+            array, (summary, left_out) = _NO_SAMPLES, checked_summary(indicators)
+            names, warnings = _checked_names(tuple(summary), len(summary)), (*warnings, *left_out)
+        else:
+            raise FrameError("malformed", "a frame has either samples or indicators")
         fields = {
             "samples": array,
-            "channels": _checked_names(channels, len(array)),
+            "channels": names,
             "time_s": _within("time", time_s, *limits.TIME_S),
             "sample_rate_hz": _within("sample_rate_hz", sample_rate_hz, *limits.SAMPLE_RATE_HZ),
             "shaft_rpm": _within("shaft_rpm", shaft_rpm, *limits.SHAFT_RPM),
+            "load": _within("load", load, *limits.LOAD),
+            "indicators": summary,
+            "warnings": tuple(warnings),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
     def digest(self) -> int:
-        """Return 64 bits that tell these samples from any others."""
+        """Return 64 bits that tell these samples, or these indicators, from any others."""
+        if self.indicators is not None:
+            return xxhash.xxh3_64_intdigest(repr(self.indicators).encode())
         return xxhash.xxh3_64_intdigest(self.samples.data)
 
 
@@ -69,17 +92,14 @@ def _checked_samples(samples: ArrayLike) -> Floats:
         raise FrameError("malformed", "the samples are not rows of numbers of one length") from None
     if array.ndim != 2:
         raise FrameError("malformed", f"the samples have {array.ndim} dimensions, not 1 or 2")
-    channels, length = array.shape
     if array.size == 0:
         raise FrameError("empty", "the frame has no samples")
-    if channels > limits.CHANNELS:
-        raise FrameError("oversized", f"{channels} channels; the limit is {limits.CHANNELS}")
     if array.size > limits.SAMPLES:
         raise FrameError("oversized", f"{array.size} samples; the limit is {limits.SAMPLES}")
-    if length < limits.SHORTEST_FRAME:
+    if array.shape[1] < limits.SHORTEST_FRAME:
         raise FrameError("empty", f"a frame needs at least {limits.SHORTEST_FRAME} samples")
     array.flags.writeable = False  # One array type, so each kernel compiles once.
-    if _count_beyond(array.reshape(-1), np.float32(limits.ACCELERATION_G)):
+    if not -limits.ACCELERATION_G <= array.min() <= array.max() <= limits.ACCELERATION_G:
         raise FrameError(
             "non_finite", f"a sample is NaN, infinite or beyond {limits.ACCELERATION_G:g} g"
         )
@@ -87,12 +107,16 @@ def _checked_samples(samples: ArrayLike) -> Floats:
 
 
 def _checked_names(channels: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if count > limits.CHANNELS:
+        raise FrameError("oversized", f"{count} channels; the limit is {limits.CHANNELS}")
     if channels is None:
         return default_channel_names(count)
     if len(channels) != count or len(set(channels)) != count:
         raise FrameError("malformed", f"{count} channels need {count} different names")
     for name in channels:
-        if not (0 < len(name) <= limits.NAME_LENGTH and name.isprintable()):
+        if not (
+            isinstance(name, str) and 0 < len(name) <= limits.NAME_LENGTH and name.isprintable()
+        ):
             raise FrameError(
                 "malformed",
                 f"channel {quoted(name)} needs 1 to {limits.NAME_LENGTH} printable characters",
@@ -106,11 +130,3 @@ def _within(name: str, value: float | None, low: float, high: float) -> float | 
     if not low <= value <= high:
         raise FrameError("malformed", f"{name} is {quoted(value)}, outside {low:g} to {high:g}")
     return float(value)
-
-
-@kernel
-def _count_beyond(samples: Floats, limit: np.float32) -> int:
-    count = 0
-    for index in range(len(samples)):
-        count += not abs(samples[index]) <= limit  # NaN fails every comparison.
-    return count

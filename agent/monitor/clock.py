@@ -1,9 +1,15 @@
-"""A bearing's age, kept from time stamps that may be late, wrong or missing."""
+"""A frame's date and a bearing's age, from stamps that may be late, wrong, missing or no dates.
+
+Many sensors stamp a frame with a count since they were switched on. Such a counter says how much
+time has passed, once its unit is known, but not what day it is. Its frames are dated on arrival.
+"""
 
 from statistics import median_low
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from agent.frames.limits import EARLIEST_DATE_S
 from agent.settings.schema import SensorSettings
 
 LONGEST_STEP = 3.5  # Intervals. Over a longer one, who knows whether the machine ran?
@@ -12,13 +18,49 @@ SAME_INTERVAL = 1.5
 STEPS_KEPT = 9
 STEPS_TO_OVERRULE = 5  # The frames' own rhythm wins over the settings after this many.
 
+TICKS_S = (1.0, 1e-3, 1e-6, 1e-9)  # What one count of a counter may be worth.
+FURTHEST_AHEAD_S = 5 * 365 * 86_400  # No gateway's clock is slow by more.
+SHORTEST_LIVE_STEP_S = 1.0  # Frames that arrive faster may be a backlog or a replay.
+SAME_AS_ARRIVAL = 1.2
+LONGEST_LIKELY_STEP_S = 4000.0  # With no other clue, a counter's step is about an hour at most.
 
-class Clock(Struct, kw_only=True):
-    """`latest_s` is the furthest that the sensor's present clock has been seen to go."""
+COUNTER_WARNING = (
+    "the frames' time is a counter or an unset clock, not a date, so they are dated on arrival"
+)
+
+
+class Tick(NamedTuple):
+    """A frame's date, the time since the frame before, and how much of that lacks frames."""
+
+    time_s: float
+    passed_s: float
+    gap_s: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Clock(Struct, kw_only=True, omit_defaults=True):
+    """`latest_s` is the furthest that the sensor's present clock has been seen to go.
+
+    `tick_s` is what one count of that clock is worth. `last` has the last frame's stamp and arrival.
+    """
 
     age_s: float = 0.0
     latest_s: float | None = None
     steps_s: list[float] = []
+    tick_s: float = 1.0
+    last: tuple[float, float] | None = None
+
+    def advance(self, stamp: float | None, now_s: float | None, sensor: SensorSettings) -> Tick:
+        """Move on to a frame that has this stamp and arrived at `now_s`. Either may be unknown."""
+        if stamp is not None and now_s is not None and now_s >= EARLIEST_DATE_S:
+            return self._advance_live(stamp, now_s, sensor)
+        if stamp is not None:
+            return Tick(stamp, *self.step(stamp, sensor))
+        if now_s is not None and sensor.interval_s is None:
+            return Tick(now_s, *self.step(now_s, sensor))
+        if now_s is None:
+            now_s = 0.0 if self.latest_s is None else self.latest_s + sensor.nominal_interval_s
+        return Tick(now_s, *self.count(now_s, sensor))
 
     def interval_s(self, sensor: SensorSettings) -> float:
         """Return the time between frames: the settings', unless the frames plainly differ."""
@@ -26,7 +68,7 @@ class Clock(Struct, kw_only=True):
         if len(self.steps_s) < (STEPS_TO_OVERRULE if sensor.interval_s else 1):
             return nominal_s
         seen_s = median_low(self.steps_s)
-        return nominal_s if 1 / SAME_INTERVAL < seen_s / nominal_s < SAME_INTERVAL else seen_s
+        return nominal_s if _is_near(seen_s, nominal_s, SAME_INTERVAL) else seen_s
 
     def step(self, time_s: float, sensor: SensorSettings) -> tuple[float, float | None]:
         """Move on to a frame's time. Return the time that has passed, and any gap in it.
@@ -53,3 +95,38 @@ class Clock(Struct, kw_only=True):
         """Move on by one interval, for a frame that has no time but that of its arrival."""
         is_first, self.latest_s = self.latest_s is None, time_s
         return (0.0 if is_first else sensor.nominal_interval_s), None
+
+    def _advance_live(self, stamp: float, now_s: float, sensor: SensorSettings) -> Tick:
+        could_be_date = EARLIEST_DATE_S <= stamp <= now_s + FURTHEST_AHEAD_S
+        last, self.last = self.last, (stamp, now_s)
+        if last and stamp > last[0]:
+            tick_s = self._tick_s(stamp - last[0], now_s - last[1], could_be_date, sensor)
+            if tick_s != self.tick_s:
+                self.tick_s, self.latest_s, self.steps_s = tick_s, last[0] * tick_s, []
+        if could_be_date and self.tick_s == 1:
+            return Tick(stamp, *self.step(stamp, sensor))
+        if last and stamp <= last[0] and now_s - last[1] >= SHORTEST_LIVE_STEP_S:
+            # The counter began again, as it does at each waking of a sensor that sleeps.
+            self.latest_s = stamp * self.tick_s - (now_s - last[1])
+        return Tick(now_s, *self.step(stamp * self.tick_s, sensor), (COUNTER_WARNING,))
+
+    def _tick_s(
+        self, counts: float, waited_s: float, could_be_date: bool, sensor: SensorSettings
+    ) -> float:
+        """Return the unit in which a step of the stamp agrees with what else is known."""
+        if sensor.interval_s and _is_near(counts, sensor.interval_s, SAME_INTERVAL):
+            return 1.0
+        for tick_s in TICKS_S if waited_s >= SHORTEST_LIVE_STEP_S else ():
+            if _is_near(counts * tick_s, waited_s, SAME_AS_ARRIVAL):
+                return tick_s
+        if self.steps_s and _is_near(counts * self.tick_s, self.interval_s(sensor), 30):
+            return self.tick_s  # Units lie a thousandfold apart, so no other is nearer.
+        if could_be_date:
+            return 1.0
+        longest_s = 30 * sensor.interval_s if sensor.interval_s else LONGEST_LIKELY_STEP_S
+        guess_s = next((each for each in TICKS_S if counts * each <= longest_s), TICKS_S[-1])
+        return self.tick_s if len(self.steps_s) > 1 else guess_s
+
+
+def _is_near(value: float, other: float, ratio: float) -> bool:
+    return other / ratio < value < other * ratio

@@ -35,7 +35,7 @@ _INDICATOR_LAST = re.compile(rf"(?:(.+?)_)??({_ANY_SPELLING})(?:_g)?")
 _INDICATOR_FIRST = re.compile(rf"({_ANY_SPELLING})_(.+)")
 _LEVEL_HEADER = re.compile(rb"(?<![a-z])(rms|std)(?![a-z])(?!\s*[:=])[^\r\n]*[\r\n]", re.I)
 _CHANNEL_NAMES = {"h": "horizontal", "v": "vertical", None: "x"}
-_SIGNED = ("skewness", "mean")
+_SIGNED = ("skewness", "mean", "load")
 _UNITLESS = (
     "skewness",
     "kurtosis",
@@ -56,6 +56,7 @@ class Trend:
     time_s: Floats
     shaft_rpm: Floats
     age_s: Floats
+    load: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -74,9 +75,11 @@ class Trend:
                 None if math.isnan(each[row]) else float(each[row])
                 for each in (self.time_s, self.shaft_rpm, self.age_s)
             )
-            yield Reading(
-                {name: each for name, each in channels.items() if each}, time_s, shaft_rpm, age_s
+            load = (
+                None if self.load is None or math.isnan(self.load[row]) else float(self.load[row])
             )
+            present = {name: each for name, each in channels.items() if each}
+            yield Reading(present, time_s, shaft_rpm, age_s, load=load)
 
     @classmethod
     def of(cls, readings: Iterable[Reading]) -> "Trend":
@@ -92,11 +95,11 @@ class Trend:
         for channel, name in pairs:
             values = [row.channels.get(channel, {}).get(name, math.nan) for row in rows]
             channels.setdefault(channel, {})[name] = np.array(values)
-        time_s, shaft_rpm, age_s = (
+        time_s, shaft_rpm, age_s, load = (
             np.array([getattr(row, name) for row in rows], np.float64)
-            for name in ("time_s", "shaft_rpm", "age_s")
+            for name in ("time_s", "shaft_rpm", "age_s", "load")
         )
-        return cls(channels, time_s, shaft_rpm, age_s)
+        return cls(channels, time_s, shaft_rpm, age_s, load)
 
 
 def is_trend_table(path: Path) -> bool:
@@ -116,7 +119,7 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
     table = read_table(path)
     missing = np.full(len(table.columns[0]), np.nan)
     channels: dict[str, dict[str, Floats]] = {}
-    others = {"shaft_rpm": missing, "age_s": missing}
+    others = {"shaft_rpm": missing, "age_s": missing, "load": missing}
     for header, values in zip(table.names, table.columns, strict=True):
         name = columns.split_name(header)[0]
         name = "shaft_rpm" if name in columns.SPEED_NAMES else name
@@ -144,6 +147,7 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
         (missing if time_s is None else time_s)[order],
         others["shaft_rpm"][order],
         others["age_s"][order],
+        others["load"][order],
     )
 
 
@@ -156,6 +160,8 @@ def write_trend(trend: Trend, path: Path) -> None:
         for channel, indicators in trend.channels.items()
         for name, values in indicators.items()
     }
+    if trend.load is not None and not np.isnan(trend.load).all():
+        series["load"] = trend.load
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["time", *series])
