@@ -15,13 +15,14 @@ from agent.errors import FrameError
 from agent.frames import limits, native
 from agent.frames.frame import Frame
 from agent.frames.mapped import Mapped
+from agent.frames.parts import Channels, stacked
 from agent.frames.routing import Route
-from agent.frames.values import stacked
 from agent.settings.payload import Chunks, Stream
 from agent.text import quoted
 
 PIECES_REMEMBERED = 256
 METADATA = -1  # The index under which the metadata of chunks is shelved.
+_COUNTER_SIZES = {2**bits for bits in range(4, 65)} | {10**digits for digits in range(2, 10)}
 
 Key = tuple[str, str]  # A sensor's name, and that of one of its unfinished frames.
 
@@ -32,6 +33,7 @@ class Progress(Struct, kw_only=True):
     seen: bytes = b""
     position: int = 0
     sequence: float | None = None
+    wraps_after: float | None = None  # The number after which the sequence last began again.
 
 
 class Shelf(Protocol):
@@ -127,15 +129,16 @@ def _join_axes(route: Route, name_field: str | None, payload: bytes, shelf: Shel
     places = [place for place, name in enumerate(names) if name.casefold() == str(axis).casefold()]
     if not places:
         return []  # An axis that is not watched.
-    record.frame()  # Refuse it before it is shelved.
+    record.frame(record.axis(names[places[0]]))  # Refuse it before it is shelved.
     if places[0] in shelf.indices(key):
         shelf.abandon(key, f"axis {names[places[0]]} came again before the others")
     shelf.put(key, places[0], payload)
     if len(shelf.indices(key)) < len(names):
         return []
     records = [Mapped.of(route.sensor, each) for each in shelf.take(key)]
-    rows = {name: each.samples_g()[1][0] for name, each in zip(names, records, strict=True)}
-    return [records[0].frame(names, stacked(rows))]
+    axes = [each.axis(name) for name, each in zip(names, records, strict=True)]
+    samples = stacked([each.samples[0] for each in axes])
+    return [records[0].frame(Channels(names, (), samples, axes[0].is_velocity))]
 
 
 def _cut_stream(route: Route, stream: Stream, payload: bytes, shelf: Shelf) -> list[Frame]:
@@ -143,14 +146,17 @@ def _cut_stream(route: Route, stream: Stream, payload: bytes, shelf: Shelf) -> l
     progress, key = shelf.progress(route.name), (route.name, "of the stream")
     try:
         block = Mapped.of(route.sensor, payload)
-        names, samples = block.samples_g()
+        channels = block.channels()
+        names, samples = channels.names, channels.samples
         length, period = _stream_lengths(route, stream, block.sample_rate_hz(), len(names))
         sequence = block.required_number(stream.sequence_field) if stream.sequence_field else None
     except FrameError:
         shelf.abandon(key, "a block was refused")
         raise
-    if sequence is not None and progress.sequence not in (None, sequence - 1):
+    if sequence is not None and not _follows(sequence, progress):
         shelf.abandon(key, "a block is missing")
+        if progress.sequence is not None and sequence < progress.sequence:
+            progress.wraps_after = progress.sequence
     progress.sequence = sequence
     if progress.position < length and not shelf.indices(key):
         progress.position = 0  # What was gathered has been abandoned, so begin again.
@@ -167,10 +173,24 @@ def _cut_stream(route: Route, stream: Stream, payload: bytes, shelf: Shelf) -> l
                 gathered = np.frombuffer(b"".join(shelf.take(key)), "<f4")
                 if len(gathered) != length * len(names):
                     raise FrameError("incomplete", "the stream's frame has holes")
-                frames.append(block.frame(names, gathered.reshape(length, -1).T))
+                frames.append(
+                    block.frame(channels._replace(samples=gathered.reshape(length, -1).T))
+                )
         progress.position = progress.position if progress.position < period else 0
         samples = samples[:, max(count, 0) :]
     return frames
+
+
+def _follows(sequence: float, progress: Progress) -> bool:
+    """Return whether a block is the next. A counter that wraps around leaves no hole.
+
+    It wraps at the end of its bits or its digits, or else wherever it did the last time.
+    """
+    last = progress.sequence
+    if last is None or sequence == last + 1:
+        return True
+    is_top = last + 1 in _COUNTER_SIZES or last == progress.wraps_after
+    return is_top and sequence in (0, 1, -last - 1) and sequence < last
 
 
 def _stream_lengths(route: Route, stream: Stream, rate_hz: float, channels: int) -> tuple[int, int]:

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from agent.errors import FrameError
 from agent.frames import limits
+from agent.frames.channels import default_channel_names, pick_channels
 from agent.frames.summary import Summary, checked_summary
 from agent.numerics import Floats
 from agent.text import quoted
-
-DEFAULT_CHANNEL_NAMES = ("x", "y", "z")
 
 _NO_SAMPLES = np.empty((0, 0), np.float32)
 
@@ -36,6 +35,7 @@ class Frame:
     load: float | None
     indicators: Summary | None
     warnings: tuple[str, ...]
+    numbers: tuple[int, ...]  # Of the channels, from 1, among all that the sensor sent.
 
     def __init__(
         self,
@@ -48,6 +48,7 @@ class Frame:
         load: float | None = None,
         indicators: Mapping[str, Mapping[str, float | None]] | None = None,
         warnings: Sequence[str] = (),
+        numbers: Sequence[int] | None = None,
     ) -> None:
         if samples is not None and indicators is None:
             array, summary = _checked_samples(samples), None
@@ -66,22 +67,20 @@ class Frame:
             "load": _within("load", load, *limits.LOAD),
             "indicators": summary,
             "warnings": tuple(warnings),
+            "numbers": tuple(numbers or range(1, len(names) + 1)),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+    def places(self, wanted: Sequence[str] | None) -> list[int]:
+        """Return the rows of the wanted channels, each given by name or by number from 1."""
+        return pick_channels(self.channels, wanted, self.numbers)
 
     def digest(self) -> int:
         """Return 64 bits that tell these samples, or these indicators, from any others."""
         if self.indicators is not None:
             return xxhash.xxh3_64_intdigest(repr(self.indicators).encode())
         return xxhash.xxh3_64_intdigest(self.samples.data)
-
-
-def default_channel_names(count: int) -> tuple[str, ...]:
-    """Return the names of channels that came without any."""
-    if count <= len(DEFAULT_CHANNEL_NAMES):
-        return DEFAULT_CHANNEL_NAMES[:count]
-    return tuple(f"ch{number}" for number in range(1, count + 1))
 
 
 def _checked_samples(samples: ArrayLike) -> Floats:

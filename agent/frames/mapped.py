@@ -1,26 +1,32 @@
-"""Other makers' payloads, read as the sensor's `payload` settings describe them.
+"""Other makers' payloads, read as the sensor's `payload` settings describe them."""
 
-A field path is keys and list indices joined by dots. `*` stands for every element of a list,
-or every member of an object keyed by sample number. `a|b` takes `a`, or `b` if `a` is absent.
-"""
-
-import binascii
 from base64 import b64decode
+from collections.abc import Mapping
 from typing import Any
 
-import msgspec
-import numpy as np
 from numpy.typing import NDArray
 
 from agent.errors import FrameError
-from agent.frames.frame import Frame, default_channel_names
-from agent.frames.values import decode_json, in_g, parse_time, stacked, unpack
-from agent.numerics import Floats
+from agent.frames import fields
+from agent.frames.calibration import Calibration, calibration_of
+from agent.frames.channels import default_channel_names
+from agent.frames.documents import decode_json
+from agent.frames.frame import Frame
+from agent.frames.packed import unpack
+from agent.frames.parts import (
+    Channels,
+    Facts,
+    LazyRows,
+    Rows,
+    read_facts,
+    stacked,
+    used_channels,
+    waveform_frame,
+)
+from agent.settings.indicator_names import VELOCITY, indicator_named
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import SensorSettings
-from agent.text import quoted
-
-_ANY_JSON = msgspec.json.Decoder()
+from agent.settings.units import MM_S_PER_UNIT
 
 
 class Mapped:
@@ -29,7 +35,7 @@ class Mapped:
     def __init__(self, sensor: SensorSettings, json: bytes | None, raw: bytes = b"") -> None:
         self._sensor, self._raw = sensor, raw
         self._settings = sensor.payload or PayloadSettings()
-        self._document = None if json is None else decode_json(json, _ANY_JSON)
+        self._document = None if json is None else decode_json(json)
 
     @classmethod
     def of(cls, sensor: SensorSettings, payload: bytes) -> "Mapped":
@@ -37,112 +43,98 @@ class Mapped:
         is_raw = sensor.payload is not None and sensor.payload.format == "raw"
         return cls(sensor, None, payload) if is_raw else cls(sensor, payload)
 
-    def frame(self, names: tuple[str, ...] | None = None, samples: Floats | None = None) -> Frame:
+    def frame(self, channels: Channels | None = None) -> Frame:
         """Return the message's own frame, or one of other samples with this one's metadata."""
-        if samples is None:
-            names, samples = self.samples_g()
-        settings = self._settings
-        return Frame(
-            samples,
-            channels=names,
-            time_s=parse_time(self.find(settings.time_field)),
-            sample_rate_hz=self.sample_rate_hz(),
-            shaft_rpm=self.number(settings.shaft_rpm_field),
-        )
+        if paths := self._settings.indicator_fields:
+            indicators = {channel: self._indicators(each) for channel, each in paths.items()}
+            return Frame(indicators=indicators, **self._facts(None)._asdict())
+        facts = self._facts(self.sample_rate_hz())
+        return waveform_frame(channels or self.channels(), facts, self._sensor)
 
-    def samples_g(self) -> tuple[tuple[str, ...], Floats]:
-        """Return the channels' names, and their samples as (channels, samples)."""
-        settings, sensor = self._settings, self._sensor
-        if settings.channel_fields:
-            names = tuple(settings.channel_fields)
-            fields = settings.channel_fields.items()
-            values = stacked({name: self._values(path).ravel() for name, path in fields})
-        elif settings.samples_field:
-            values = self._values(settings.samples_field)
-            is_packed = settings.packing and len(settings.packing.channels) == len(values)
-            names = default_channel_names(len(values))
-            names = settings.packing.channels if settings.packing and is_packed else names
+    def channels(self) -> Channels:
+        """Return the channels that the sensor uses."""
+        settings = self._settings
+        rows: Rows
+        if paths := settings.channel_fields:
+            names, rows = tuple(paths), LazyRows(self._one_channel, tuple(paths.values()))
         else:
+            path = settings.samples_field
+            rows = self._rows(path) if path else self._unpacked(self._raw)
             names = settings.packing.channels if settings.packing else ()
-            values = self._unpacked(self._raw)
-        scale = sensor.scale
-        if settings.scale_field:
-            scale = (scale or 1.0) * self.required_number(settings.scale_field)
-        return names, in_g(values, sensor.unit, scale)
+            names = names if len(names) == len(rows) else default_channel_names(len(rows))
+        return used_channels(names, rows, self._sensor, self._calibration())
+
+    def axis(self, name: str) -> Channels:
+        """Return the one channel of a message that holds a single axis."""
+        settings, calibration = self._settings, self._calibration()
+        path = settings.samples_field or next(iter((settings.channel_fields or {}).values()))
+        samples = calibration.scaled(stacked([self._rows(path)[0]]))
+        return Channels((name,), (), samples, calibration.is_velocity)
 
     def sample_rate_hz(self) -> float:
         """Return the message's sample rate, or else the sensor's."""
         settings = self._settings
-        rate_hz = self.number(settings.sample_rate_field)
-        if rate_hz is None and (interval_s := self.number(settings.sample_interval_field)):
+        rate_hz = self.number(settings.sample_rate_field, fields.HZ_PER_UNIT)
+        interval_path = settings.sample_interval_field
+        if rate_hz is None and (interval_s := self.number(interval_path, fields.SECONDS_PER_UNIT)):
             rate_hz = 1 / interval_s
-        if rate_hz is None and self._sensor.sample_rate_hz is None:
-            path = settings.sample_rate_field or settings.sample_interval_field
+        rate_hz = self._sensor.sample_rate_hz if rate_hz is None else rate_hz
+        if rate_hz is None:
+            path = settings.sample_rate_field or interval_path
             raise FrameError("malformed", f"there is no sample rate at '{path}'")
-        return self._sensor.sample_rate_hz or 0.0 if rate_hz is None else rate_hz
+        return rate_hz
 
     def find(self, path: str | None) -> Any:
         """Return the value at a field path, or None."""
-        found = (
-            _follow(self._document, each.split(".")) for each in (path or "").split("|") if each
-        )
-        return next((value for value in found if value is not None), None)
+        return fields.find(self._document, path)
 
-    def number(self, path: str | None) -> float | None:
+    def number(self, path: str | None, units: Mapping[str, float] | None = None) -> float | None:
         """Return the number at a field path, which may be written as text, or None."""
-        value = self.find(path)
-        try:
-            return None if value is None else msgspec.convert(value, float, strict=False)
-        except msgspec.ValidationError:
-            raise FrameError("malformed", f"'{path}' is {quoted(value)}, not a number") from None
+        return fields.number_of(self.find(path), path or "", units)
 
     def required_number(self, path: str) -> float:
         """Return the finite number at a field path, or raise FrameError."""
         number = self.number(path)
-        if number is None or not np.isfinite(number):
+        if number is None:
             raise FrameError("malformed", f"there is no number at '{path}'")
         return number
 
-    def _values(self, path: str) -> NDArray[Any]:
+    def _facts(self, sample_rate_hz: float | None) -> Facts:
+        settings = self._settings
+        speed, load = self.find(settings.shaft_rpm_field), self.find(settings.load_field)
+        return read_facts(self._sensor, self.find(settings.time_field), sample_rate_hz, speed, load)
+
+    def _calibration(self) -> Calibration:
+        settings, scale = self._settings, None
+        if settings.scale_field:
+            scale = (self._sensor.scale or 1.0) * self.required_number(settings.scale_field)
+        return calibration_of(self._sensor, self.find(settings.unit_field), scale)
+
+    def _indicators(self, paths: dict[str, str]) -> dict[str, float | None]:
+        values = {indicator_named(name) or name: self.number(paths[name], {}) for name in paths}
+        if velocity := values.get(VELOCITY):
+            values[VELOCITY] = velocity * MM_S_PER_UNIT[self._settings.velocity_unit]
+        return self._calibration().indicators(values)
+
+    def _one_channel(self, path: str) -> NDArray[Any]:
+        rows = self._rows(path)
+        if len(rows) != 1:
+            raise FrameError("malformed", f"'{path}' holds {len(rows)} channels, and not one")
+        return rows[0]
+
+    def _rows(self, path: str) -> NDArray[Any] | list[NDArray[Any]]:
         value = self.find(path)
-        if isinstance(value, str):
-            try:
-                return self._unpacked(b64decode("".join(value.split()), validate=True))
-            except (binascii.Error, ValueError):
-                raise FrameError("malformed", f"'{path}' is text, but not base64") from None
         if value is None:
             raise FrameError("malformed", f"there are no samples at '{path}'")
-        try:
-            numbers = msgspec.convert(value if isinstance(value, list) else [value], list[float])
-        except msgspec.ValidationError as error:
-            raise FrameError("malformed", f"'{path}' is not a list of numbers: {error}") from None
-        return np.array([numbers])
+        if isinstance(value, str) and self._settings.packing:
+            try:
+                data = b64decode("".join(value.split()), validate=True)
+            except ValueError:
+                raise FrameError("malformed", f"'{path}' is text, but not base64") from None
+            return self._unpacked(data)
+        return fields.samples_of(value, path)
 
-    def _unpacked(self, data: bytes) -> NDArray[Any]:
+    def _unpacked(self, data: bytes) -> NDArray[Any] | list[NDArray[Any]]:
         if self._settings.packing is None:
             raise FrameError("malformed", "the samples are packed, and the settings lack packing")
         return unpack(data, self._settings.packing)
-
-
-def _follow(value: Any, steps: list[str]) -> Any:
-    for place, step in enumerate(steps):
-        if step == "*" and isinstance(value, list | dict):
-            return [_follow(each, steps[place + 1 :]) for each in _in_order(value)]
-        if isinstance(value, dict):
-            value = value.get(step)
-        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
-            value = value[int(step)]
-        else:
-            return None
-    return value
-
-
-def _in_order(rows: list[Any] | dict[str, Any]) -> list[Any]:
-    if isinstance(rows, list):
-        return rows
-    numbered = {int(key): row for key, row in rows.items() if key.isdecimal() and len(key) < 10}
-    numbers = range(0 if 0 in numbered else 1, max(numbered, default=0) + 1)
-    if len(numbers) != len(numbered):
-        hole = next(number for number in numbers if number not in numbered)
-        raise FrameError("incomplete", f"the capture has holes: sample {hole} is missing")
-    return [numbered[number] for number in numbers]

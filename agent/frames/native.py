@@ -6,7 +6,7 @@ the count as uint16, and its share of the bytes.
 """
 
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,37 +15,50 @@ from msgspec import Struct
 
 from agent.errors import FrameError
 from agent.frames import limits
-from agent.frames.frame import Frame, default_channel_names
-from agent.frames.values import decode_json, in_g, parse_time, stacked, unpack
+from agent.frames.calibration import Calibration, calibration_of
+from agent.frames.channels import default_channel_names
+from agent.frames.documents import as_text, decode_json
+from agent.frames.fields import HZ_PER_UNIT, number_of, one_channel, samples_of
+from agent.frames.frame import Frame
+from agent.frames.packed import unpack
+from agent.frames.parts import LazyRows, Rows, read_facts, used_channels, waveform_frame
+from agent.settings.indicator_names import indicator_named
 from agent.settings.payload import Packing, SampleType
 from agent.settings.schema import SensorSettings
-from agent.text import iso_time
+from agent.text import iso_time, quoted
 
 FRAME_MAGIC = b"BWF1"
 CHUNK_MAGIC = b"BWC1"
 
 _FRAME_HEAD = struct.Struct("<4sI")
 _CHUNK_HEAD = struct.Struct("<4sQHH")
+_NUMBER_STARTS = frozenset(b"+-.0123456789")
 
 
 class _Metadata(Struct, kw_only=True, omit_defaults=True):
     time: str | float | None = None
     sample_rate_hz: float | None = None
     shaft_rpm: float | None = None
+    load: float | None = None
     unit: str | None = None
     scale: float | None = None
 
 
 class JsonFrame(_Metadata, kw_only=True, omit_defaults=True):
-    """A frame in JSON, with either `samples` or `channels`."""
+    """A frame in JSON, with one of `samples`, `channels` and `indicators`."""
 
     samples: list[float] | None = None
     channels: dict[str, list[float]] | None = None
+    indicators: dict[str, dict[str, float]] | None = None
+
+
+class _Layout(Struct, kw_only=True, omit_defaults=True):
+    channels: tuple[str, ...] = default_channel_names(1)
+    type: SampleType = "float32"
 
 
 class _BinaryHeader(_Metadata, kw_only=True, omit_defaults=True):
     channels: tuple[str, ...] = default_channel_names(1)
-    type: SampleType = "float32"
 
 
 class Chunk(NamedTuple):
@@ -57,46 +70,91 @@ class Chunk(NamedTuple):
     data: bytes
 
 
-_JSON_FRAME = msgspec.json.Decoder(JsonFrame)
-_BINARY_HEADER = msgspec.json.Decoder(_BinaryHeader)
-
-
 def decode_frame(payload: bytes, sensor: SensorSettings) -> Frame:
-    """Return the frame in a JSON or binary payload. Raises FrameError."""
-    metadata: _Metadata
+    """Return the frame in a JSON or binary payload, or a bare list. Raises FrameError."""
+    packed = None
     if payload.startswith(FRAME_MAGIC):
-        end = _FRAME_HEAD.size + int.from_bytes(payload[4 : _FRAME_HEAD.size], "little")
-        if end > len(payload):
-            raise FrameError("malformed", "the binary frame ends within its header")
-        metadata = header = decode_json(payload[_FRAME_HEAD.size : end], _BINARY_HEADER)
-        names = header.channels
-        packing = Packing(type=header.type, channels=names, interleaved=False)
-        samples = unpack(memoryview(payload)[end:], packing)
+        body, packed = _binary_parts(payload)
     else:
-        metadata = body = decode_json(payload, _JSON_FRAME)
-        if (body.samples is None) == (body.channels is None):
-            raise FrameError("malformed", "a frame has either 'samples' or 'channels'")
-        channels = body.channels or {default_channel_names(1)[0]: body.samples or []}
-        names, samples = tuple(channels), stacked(channels)
-    # The settings' scale belongs to the settings' unit, and not to another that a frame names.
-    unit = metadata.unit or sensor.unit
-    scale = sensor.scale if metadata.scale is None and unit == sensor.unit else metadata.scale
-    return Frame(
-        in_g(samples, unit, scale),
-        channels=names,
-        time_s=parse_time(metadata.time),
-        sample_rate_hz=metadata.sample_rate_hz,
-        shaft_rpm=metadata.shaft_rpm,
+        body = _json_body(payload)
+    rate_hz = number_of(body.get("sample_rate_hz"), "sample_rate_hz", HZ_PER_UNIT)
+    facts = read_facts(sensor, body.get("time"), rate_hz, body.get("shaft_rpm"), body.get("load"))
+    unit = body.get("unit", body.get("units"))
+    calibration = calibration_of(sensor, unit, number_of(body.get("scale"), "scale"))
+    if packed is None and body.get("samples") is None and body.get("channels") is None:
+        return Frame(indicators=_indicators(body, calibration), **facts._asdict())
+    names, rows = packed or _json_rows(body)
+    return waveform_frame(used_channels(names, rows, sensor, calibration), facts, sensor)
+
+
+def _binary_parts(payload: bytes) -> tuple[dict[str, Any], tuple[tuple[str, ...], Rows]]:
+    end = _FRAME_HEAD.size + int.from_bytes(payload[4 : _FRAME_HEAD.size], "little")
+    if end > len(payload):
+        raise FrameError("malformed", "the binary frame ends within its header")
+    header = decode_json(payload[_FRAME_HEAD.size : end])
+    try:
+        layout = msgspec.convert(header, _Layout)
+    except msgspec.ValidationError as error:
+        raise FrameError("malformed", f"the binary frame's header: {error}"[:200]) from None
+    packing = Packing(type=layout.type, channels=layout.channels, interleaved=False)
+    return header, (layout.channels, unpack(memoryview(payload)[end:], packing))
+
+
+def _json_body(payload: bytes) -> dict[str, Any]:
+    start = payload[:64].removeprefix(b"\xef\xbb\xbf").lstrip()
+    body = as_text(payload) if start and start[0] in _NUMBER_STARTS else decode_json(payload)
+    if isinstance(body, list) and len(body) == 1 and isinstance(body[0], dict):
+        return body[0]  # Gateways that batch their messages send a list even of one.
+    return body if isinstance(body, dict) else {"samples": body}
+
+
+def _json_rows(body: dict[str, Any]) -> tuple[tuple[str, ...], Rows]:
+    samples, channels = body.get("samples"), body.get("channels")
+    if channels is None:
+        rows = samples_of(samples, "samples")
+        return default_channel_names(len(rows)), rows
+    if samples is not None or not isinstance(channels, dict):
+        raise FrameError("malformed", "a frame has either 'samples' or 'channels' by name")
+    return tuple(channels), LazyRows(
+        lambda name: one_channel(channels[name], name), tuple(channels)
     )
 
 
+def _indicators(body: dict[str, Any], calibration: Calibration) -> dict[str, Any]:
+    given = body.get("indicators")
+    if not isinstance(given, dict):
+        raise FrameError(
+            "malformed",
+            f"a frame has 'samples', 'channels' or 'indicators', not {quoted(list(body))}; "
+            "`bearingwatch probe` proposes settings for such a payload",
+        )
+    if not any(isinstance(each, dict) for each in given.values()):
+        given = {default_channel_names(1)[0]: given}
+    return {
+        channel: calibration.indicators(
+            {
+                name: number_of(value, name, {}) if indicator_named(name) else None
+                for name, value in values.items()
+            }
+        )
+        for channel, values in given.items()
+        if isinstance(values, dict)
+    }
+
+
 def encode_binary(frame: Frame, unit: str | None = "g") -> bytes:
-    """Return a frame as a binary payload of float32. With no `unit`, the agent's own applies."""
+    """Return a frame as a binary payload of float32. With no `unit`, the agent's own applies.
+
+    A frame of indicators has nothing to pack, and is JSON.
+    """
+    if frame.indicators is not None:
+        return encode_json(frame, unit)
     header = msgspec.json.encode(
         _BinaryHeader(
             time=frame.time_s,
             sample_rate_hz=frame.sample_rate_hz,
             shaft_rpm=frame.shaft_rpm,
+            load=frame.load,
             unit=unit,
             scale=1 if unit else None,
             channels=frame.channels,
@@ -109,14 +167,17 @@ def encode_binary(frame: Frame, unit: str | None = "g") -> bytes:
 
 def encode_json(frame: Frame, unit: str | None = "g") -> bytes:
     """Return a frame as a JSON payload."""
+    rows = frame.samples.tolist()
     return msgspec.json.encode(
         JsonFrame(
             time=None if frame.time_s is None else iso_time(frame.time_s),
             sample_rate_hz=frame.sample_rate_hz,
             shaft_rpm=frame.shaft_rpm,
+            load=frame.load,
             unit=unit,
             scale=1 if unit else None,
-            channels=dict(zip(frame.channels, frame.samples.tolist(), strict=True)),
+            channels=None if frame.indicators else dict(zip(frame.channels, rows, strict=True)),
+            indicators=frame.indicators,
         )
     )
 

@@ -41,7 +41,7 @@ class Tick(NamedTuple):
 class Clock(Struct, kw_only=True, omit_defaults=True):
     """`latest_s` is the furthest that the sensor's present clock has been seen to go.
 
-    `tick_s` is what one count of that clock is worth. `last` has the last frame's stamp and arrival.
+    `tick_s` is what one count of that clock is worth. `last` is the last stamp and its arrival.
     """
 
     age_s: float = 0.0

@@ -5,20 +5,34 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from agent.bearing import Positive
+from agent.settings.indicator_names import LEVELS, SPELLINGS, indicator_named
+from agent.settings.units import VelocityUnit
+from agent.text import suggestion
 from agent.topics import TopicPattern
 
-SampleType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"]
+SampleType = Literal[
+    "int8", "uint8", "int16", "uint16", "int24", "int32", "uint32", "int64", "uint64",
+    "float16", "float32", "float64",
+]  # fmt: skip
 FieldPath = Annotated[str, Meta(min_length=1)]
 
 
 class Packing(Struct, frozen=True, kw_only=True):
-    """How samples lie in raw or base64 bytes."""
+    """How samples lie in raw or base64 bytes. `types` has the fields whose type is another."""
 
     type: SampleType
     byte_order: Literal["little", "big"] = "little"
     channels: Annotated[tuple[str, ...], Meta(min_length=1)] = ("x",)
     interleaved: bool = True
     header_bytes: Annotated[int, Meta(ge=0)] = 0
+    types: dict[str, SampleType] = {}
+
+    def __post_init__(self) -> None:
+        if unknown := set(self.types) - set(self.channels):
+            raise ValueError(f"types names '{min(unknown)}', which is not among the channels")
+
+    def __hash__(self) -> int:
+        return hash((self.type, self.channels))
 
 
 class Chunks(Struct, frozen=True, kw_only=True):
@@ -45,11 +59,15 @@ class PayloadSettings(Struct, frozen=True, kw_only=True):
     samples_field: FieldPath | None = None
     channel_fields: dict[str, FieldPath] | None = None
     channel_name_field: FieldPath | None = None
+    indicator_fields: dict[str, dict[str, FieldPath]] | None = None
+    velocity_unit: VelocityUnit = "mm/s"
     packing: Packing | None = None
+    unit_field: FieldPath | None = None
     scale_field: FieldPath | None = None
     sample_rate_field: FieldPath | None = None
     sample_interval_field: FieldPath | None = None
     shaft_rpm_field: FieldPath | None = None
+    load_field: FieldPath | None = None
     time_field: FieldPath | None = None
     chunks: Chunks | None = None
     stream: Stream | None = None
@@ -59,10 +77,15 @@ class PayloadSettings(Struct, frozen=True, kw_only=True):
         names = TopicPattern(self.topic).names if self.topic else set()
         if self.format == "raw" and not self.packing:
             raise ValueError("format: raw needs packing")
-        if self.format == "raw" and (self.samples_field or self.channel_fields):
+        sources = sum(map(bool, (self.samples_field, self.channel_fields, self.indicator_fields)))
+        if self.format == "raw" and sources:
             raise ValueError("format: raw has no fields to take samples from")
-        if self.format == "json" and bool(self.samples_field) == bool(self.channel_fields):
-            raise ValueError("format: json needs one of samples_field and channel_fields")
+        if self.format == "json" and sources != 1:
+            raise ValueError(
+                "format: json needs one of samples_field, channel_fields and indicator_fields"
+            )
+        if self.indicator_fields:
+            self._check_indicators(self.indicator_fields)
         if self.format is None and any(self._foreign_parts()):
             raise ValueError("these settings need a format: json or raw")
         if sum(map(bool, (self.chunks, self.stream, self.channel_name_field))) > 1:
@@ -75,6 +98,17 @@ class PayloadSettings(Struct, frozen=True, kw_only=True):
         elif self.format == "raw" and any(self._metadata_fields()):
             raise ValueError("format: raw has fields only in the metadata of chunks")
 
+    def _check_indicators(self, fields: dict[str, dict[str, str]]) -> None:
+        if self.stream or self.channel_name_field or self.packing:
+            raise ValueError("indicator_fields excludes stream, channel_name_field and packing")
+        for channel, paths in fields.items():
+            for name in paths:
+                if indicator_named(name) is None:
+                    choices = suggestion(name, set(SPELLINGS.values()))
+                    raise ValueError(f"'{name}' is no indicator; {choices}")
+            if not any(indicator_named(name) in LEVELS for name in paths):
+                raise ValueError(f"channel {channel} needs one of {', '.join(LEVELS)}")
+
     def _metadata_fields(self) -> tuple[object, ...]:
         return (
             self.channel_name_field,
@@ -83,11 +117,13 @@ class PayloadSettings(Struct, frozen=True, kw_only=True):
             self.sample_interval_field,
             self.shaft_rpm_field,
             self.time_field,
+            self.load_field,
+            self.unit_field,
         )
 
     def _foreign_parts(self) -> tuple[object, ...]:
         parts = (self.samples_field, self.channel_fields, self.packing, self.chunks, self.stream)
-        return parts + self._metadata_fields()
+        return (*parts, self.indicator_fields, *self._metadata_fields())
 
     def check_against(
         self, is_glob: bool, channels: tuple[str, ...] | None, sample_rate_hz: float | None
@@ -98,7 +134,6 @@ class PayloadSettings(Struct, frozen=True, kw_only=True):
                 raise ValueError(f"the id is a glob, so the topic '{topic}' needs {{sensor}}")
         if self.channel_name_field and not channels:
             raise ValueError("channel_name_field needs channels, to know when a frame is whole")
-        if self.format and not (
-            sample_rate_hz or self.sample_rate_field or self.sample_interval_field
-        ):
+        has_rate = sample_rate_hz or self.sample_rate_field or self.sample_interval_field
+        if self.format and not (has_rate or self.indicator_fields):
             raise ValueError("set sample_rate_hz, sample_rate_field or sample_interval_field")

@@ -26,7 +26,7 @@ _REWRITES = [
     for pattern, replacement in (
         (r"[\s_,-]*(rms|peak|pk|eff)\.?$", ""),  # Says how a level was taken, not its unit.
         (r"[\s_]per[\s_]", "/"),
-        (r"[\s_^*·⋅.()\[\]{}'’]", ""),
+        (r"[\s_^*·⋅.()\[\]{}'\u2019]", ""),
         ("milli-?", "m"),
         ("centi", "c"),
         ("micro-?|μ", "u"),

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from agent.errors import FrameError
-from agent.frames.values import parse_time
+from agent.frames.stamps import parse_time
 from agent.numerics import Floats
 from agent.text import quoted
 from simulator.recordings.delimited import Table

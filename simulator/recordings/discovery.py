@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 
 DEEPEST = 6
 
-_IGNORED = re.compile(r"[.~].*|__macosx|temp_\d+\.csv", re.I)  # PRONOSTIA's temperatures too.
+_IGNORED = re.compile(
+    r"[.~].*|__macosx|temp_\d+\.csv|notes\.csv", re.I
+)  # PRONOSTIA's temperatures too.
 _DIGITS = re.compile(r"(\d+)")
 
 

@@ -1,11 +1,14 @@
 """A run is one bearing's life: a folder of frame files, or a trend table."""
 
+import heapq
 import logging
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import repeat
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from agent.errors import FrameError, RecordingError
 from agent.frames.frame import Frame
@@ -19,6 +22,24 @@ from simulator.recordings.waveforms import ARRAY_SUFFIXES, Recording, read_recor
 log = logging.getLogger(__name__)
 
 READERS = 2
+
+
+class Step(NamedTuple):
+    """One frame or row of a run, not yet assessed. Where it has no time, `time_s` is counted."""
+
+    time_s: float
+    path: Path
+    content: Frame | Reading
+
+    def assess(self, monitor: Monitor, neighbours: Sequence[Any] = ()) -> Assessment | None:
+        """Return what the agent would say, or None for a repeat."""
+        extra = {"neighbours": neighbours} if neighbours else {}
+        try:
+            if isinstance(self.content, Reading):
+                return monitor.update_reading(self.content, **extra)
+            return monitor.update(self.content, **extra)
+        except FrameError as error:
+            raise RecordingError(f"{self.path}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -41,13 +62,14 @@ class Run:
     def settings(self, settings: Settings) -> SensorSettings:
         """Return the run's entry under `sensors`. An exported table can do without one."""
         entry = self.entry
-        if settings.find(self.sensor_name) or self.files or not (entry and entry.shaft_rpm):
+        is_exported = entry and (entry.shaft_rpm or entry.run_id)
+        if settings.find(self.sensor_name) or self.files or not (entry and is_exported):
             return settings.sensor(self.sensor_name)
         # The bands are in the table already, so the geometry plays no part.
         return SensorSettings(
             id="exported",
-            bearing="skf-6205",
-            shaft_rpm=entry.shaft_rpm,
+            bearing="skf-6205" if entry.shaft_rpm else None,
+            shaft_rpm=entry.shaft_rpm or None,
             interval_s=entry.interval_s,
         )
 
@@ -82,16 +104,34 @@ class Run:
         for path, frame in self.frames(sensor):
             yield measure_file(path, frame, sensor)
 
+    def steps(self, sensor: SensorSettings) -> Iterator[Step]:
+        """Yield each frame or row with its time."""
+        for row, reading in enumerate(() if self.files else self.readings(sensor)):
+            counted_s = row * sensor.nominal_interval_s
+            yield Step(counted_s if reading.time_s is None else reading.time_s, self.path, reading)
+        for path, frame in self.frames(sensor):
+            yield Step(frame.time_s or 0.0, path, frame)
+
     def assessments(self, monitor: Monitor) -> Iterator[Assessment]:
         """Yield what the agent would say of each frame or row."""
-        if not self.files:
-            yield from map(monitor.update_reading, self.readings(monitor.sensor))
-        for path, frame in self.frames(monitor.sensor):
-            try:
-                if assessment := monitor.update(frame):
-                    yield assessment
-            except FrameError as error:
-                raise RecordingError(f"{path}: {error}") from None
+        return filter(None, (step.assess(monitor) for step in self.steps(monitor.sensor)))
+
+
+def by_machine(sensors: Sequence[SensorSettings]) -> list[list[int]]:
+    """Group the places of runs whose entries share a `machine`. Any other run stands alone."""
+    groups: dict[str | int, list[int]] = {}
+    for place, sensor in enumerate(sensors):
+        groups.setdefault(sensor.machine or place, []).append(place)
+    return list(groups.values())
+
+
+def interleave(runs: Iterable[Iterable[Step]]) -> Iterator[tuple[int, Step]]:
+    """Yield the steps of several runs in time order, each with its run's place.
+
+    Each run keeps its own order, whatever its clock does, and is read only as far as needed.
+    """
+    placed = [zip(repeat(place), steps) for place, steps in enumerate(runs)]
+    return heapq.merge(*placed, key=lambda each: each[1].time_s)
 
 
 def _read_ahead(paths: Sequence[Path]) -> Iterator[Recording]:

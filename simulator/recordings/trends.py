@@ -12,10 +12,11 @@ import numpy as np
 
 from agent.bearing import BANDS
 from agent.errors import FrameError, RecordingError
-from agent.frames.values import G_PER_UNIT, parse_time, unit_named
+from agent.frames.stamps import parse_time
 from agent.indicators.reading import INDICATORS, Reading, pick_channels
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
+from agent.settings.units import G_PER_UNIT, unit_named
 from agent.text import iso_time, quoted
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_bytes, read_table
@@ -45,6 +46,7 @@ _UNITLESS = (
     "shape",
     "impulse",
     "velocity_mm_s",
+    *(name for name in INDICATORS if name.endswith("_signature")),
 )
 
 
@@ -197,7 +199,7 @@ def _to_g(header: str, name: str, sensor: SensorSettings | None, path: Path) -> 
     if name in _UNITLESS:
         return 1.0
     if unit is None:
-        return G_PER_UNIT[sensor.unit] * (sensor.scale or 1.0) if sensor else 1.0
+        return G_PER_UNIT.get(sensor.unit, 1.0) * (sensor.scale or 1.0) if sensor else 1.0
     return G_PER_UNIT.get(unit_named(unit) or "", 1.0)  # A rise shows in any unit.
 
 

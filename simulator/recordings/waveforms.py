@@ -11,10 +11,12 @@ import numpy as np
 
 from agent.errors import FrameError, RecordingError
 from agent.frames import limits
+from agent.frames.calibration import calibration_of
 from agent.frames.frame import Frame, default_channel_names
-from agent.frames.values import in_g, parse_time, unit_named
+from agent.frames.stamps import parse_time
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
+from agent.settings.units import unit_named
 from agent.text import quoted
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_table
@@ -68,7 +70,9 @@ class Recording:
             samples = np.empty((len(names), min(length, len(self.channels[0][2]))), np.float32)
             for row, (_, own, values) in zip(samples, self.channels, strict=True):
                 with np.errstate(over="ignore"):
-                    row[:] = in_g(values[:length], own or unit, None if own else scale)
+                    row[:] = calibration_of(None, own or unit, None if own else scale).scaled(
+                        values[:length]
+                    )
             return Frame(
                 samples,
                 channels=names if is_named else default_channel_names(len(names)),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from agent.errors import FrameError
 from agent.frames.frame import Frame
 from agent.frames.native import decode_frame, encode_binary, encode_json
-from agent.frames.values import parse_time
+from agent.frames.stamps import parse_time
 from agent.monitor.monitor import Monitor
 from tests.harness.fleets import HEALTHY
 
@@ -70,9 +70,8 @@ def test_times_may_be_iso_or_epoch_in_any_unit(value):
         (b"", "empty"),
         (b'{"samples": []}', "empty"),
         (b"not json", "malformed"),
-        (b'{"samples": [1, "2"]}', "malformed"),
+        (b'{"samples": [1, "two"]}', "malformed"),
         (b'{"channels": {"x": [1, 2], "y": [1, 2, 3]}}', "malformed"),
-        (b'{"samples": [1, 2], "time": "yesterday"}', "malformed"),
         (b'{"samples": [1, 2], "unit": "furlongs"}', "malformed"),
         (b'{"samples": [1, 2], "sample_rate_hz": 0}', "malformed"),
         (b'{"samples": [1, NaN]}', "non_finite"),
