@@ -9,7 +9,7 @@ from agent.text import quoted
 DEFAULT_PREFIX = "bearingwatch"
 LONGEST_NAME = 128
 
-Leaf = Literal["frame", "status", "alert", "command", "reply"]
+Leaf = Literal["frame", "status", "alert", "command", "note", "reply"]
 
 _PLACEHOLDER = re.compile(r"\{(sensor|frame|index)\}")
 

@@ -5,6 +5,7 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from msgspec import structs
 
 from agent import __version__
 from agent.errors import BearingwatchError, StorageError
-from agent.messages import Health, encode
+from agent.messages import Health, Status, encode
 from agent.page.server import PageServer
 from agent.prognosis.model_file import load_models
 from agent.service import systemd
@@ -29,7 +30,7 @@ from agent.settings.schema import Settings
 from agent.storage import records
 from agent.storage.database import Database, is_damage
 from agent.text import iso_time
-from agent.topics import TopicPattern, Topics
+from agent.topics import Leaf, TopicPattern, Topics
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +75,18 @@ class Agent:
     def health(self) -> Health:
         """Return the health as of the last second. Safe on any thread."""
         return self._health
+
+    def statuses(self) -> dict[str, Status]:
+        """Return each sensor's latest status. Safe on any thread."""
+        members = dict(self._pipeline.fleet.members) if self._pipeline else {}
+        return {name: each.monitor.status for name, each in members.items() if each.monitor.status}
+
+    def submit(self, name: str, role: Leaf, payload: bytes) -> Future[bytes]:
+        """Hand in a command or note, and return its reply to come. Safe on any thread."""
+        reply: Future[bytes] = Future()
+        topic = self._topics.sensor(name, role)
+        self._inbox.put(Inbound(topic, payload, time.time(), reply=reply))
+        return reply
 
     def obstacle(self) -> str | None:
         """Return what keeps frames from being handled right now, or None. Safe on any thread."""

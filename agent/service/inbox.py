@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import Counter, deque
+from concurrent.futures import Future
 from typing import NamedTuple
 
 OVERHEAD_BYTES = 500  # What a message costs beyond its payload.
@@ -22,6 +23,7 @@ class Inbound(NamedTuple):
     connection: int = 0
     redelivered: bool = False
     retained: bool = False
+    reply: Future[bytes] | None = None  # For a message from the page, not from the broker.
 
     @property
     def cost(self) -> int:

@@ -114,6 +114,8 @@ class Pipeline:
         elif route.role == "command":
             if reply := answer(self._connection, self.fleet, route.name, message):
                 outbox.add(self._connection, self._topics.sensor(route.name, "reply"), reply)
+                if message.reply and message.reply.set_running_or_notify_cancel():
+                    message.reply.set_result(reply)
         else:
             try:
                 self._handle_samples(route, message)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agent.diagnosis.naming import diagnose
+from agent.diagnosis.live import plain_damage
 from agent.frames.frame import Frame
 from agent.frames.native import decode_frame, encode_binary
 from agent.monitor.monitor import Monitor
@@ -24,7 +24,7 @@ def warm_up(models: Iterable[Model]) -> None:
     frame = decode_frame(encode_binary(Frame(samples, sample_rate_hz=8000)), _SENSOR)
     assessment = Monitor(_SENSOR).update(frame)
     if assessment and assessment.reading:
-        diagnose(assessment.reading.signals, faults_hz, search_bands=False)
+        plain_damage(assessment.reading, _SENSOR)
         sketch(assessment.reading, assessment.status)
     for model in models:
         for value in (0.0, 1.0):

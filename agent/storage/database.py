@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "bearingwatch.db"
 
-_SALVAGED_TABLES = ("sensors", "runs", "alerts", "commands", "outbox", "subscriptions")
+_SALVAGED_TABLES = ("sensors", "runs", "alerts", "commands", "outbox", "subscriptions", "logbook")
 _CAUSES = {
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_READONLY: "the disk or folder is read-only",

@@ -1,5 +1,7 @@
 """The database's tables. A released migration never changes: a new one is appended."""
 
+from agent.storage.archive_schema import ARCHIVE_TABLES
+
 APPLICATION_ID = 0x42574442  # "BWDB"
 
 MIGRATIONS = [
@@ -70,4 +72,5 @@ MIGRATIONS = [
     CREATE TABLE receipts (packet_id INTEGER PRIMARY KEY, digest BLOB NOT NULL);
     CREATE TABLE subscriptions (filter TEXT PRIMARY KEY);
     """,
+    ARCHIVE_TABLES,
 ]
