@@ -1,17 +1,23 @@
-"""The waveforms just before, at and after an alarm, within a cap on their size."""
+"""The exact waveforms just before, at and after an alarm, within a cap on their size."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from sqlite3 import Connection
 
+import numpy as np
+
 from agent.frames.frame import Frame
-from agent.frames.native import encode_binary
+from agent.frames.native import decode_frame, encode_binary
+from agent.messages import Alert, read_message
 from agent.monitor.monitor import Assessment
+from agent.settings.schema import SensorSettings
+from agent.storage.waveform import Label, Waveform
 
 BEFORE = 2
 AFTER = 2
-HELD_BYTES = 8 * 2**20  # Over all sensors.
+HELD_SAMPLES = 2**21  # 8 MB, over all sensors.
 
-_Held = tuple[str, int, Frame]
+_IN_G = SensorSettings(id="evidence")
 
 
 class EvidenceKeeper:
@@ -22,16 +28,15 @@ class EvidenceKeeper:
     """
 
     def __init__(self) -> None:
-        self._held: dict[str, list[_Held]] = {}
+        self._held: dict[str, list[Waveform]] = {}
         self._owed: dict[str, int] = {}
 
     def note(
-        self, connection: Connection, frame: Frame, assessment: Assessment, cap_mb: float
+        self, connection: Connection, waveform: Waveform, assessment: Assessment, cap_mb: float
     ) -> None:
         """Follow one frame."""
-        status, inputs = assessment.status, assessment.inputs
-        name = status.sensor
-        earlier = self._held.pop(name, [])
+        name, inputs = assessment.status.sensor, assessment.inputs
+        frames = [*self._held.pop(name, []), waveform]
         if any(
             alert.kind == "damage" and alert.event in ("raised", "escalated")
             for alert in assessment.alerts
@@ -39,38 +44,66 @@ class EvidenceKeeper:
             self._owed[name] = AFTER + 1
         if owed := self._owed.pop(name, 0):
             self._owed[name] = owed - 1
-            _store(connection, name, [*earlier, _described(frame, assessment)], cap_mb * 1e6)
+            _store(connection, name, frames, cap_mb * 1e6)
         elif inputs and (inputs["doubt"] or inputs["alarmed"]):
-            self._held[name] = [*earlier, _described(frame, assessment)][-BEFORE:]
-            while (
-                sum(each[-1][2].samples.nbytes for each in self._held.values()) * BEFORE
-                > HELD_BYTES
-            ):
+            self._held[name] = frames[-BEFORE:]
+            while sum(each[-1].sample_count for each in self._held.values()) * BEFORE > HELD_SAMPLES:
                 del self._held[next(iter(self._held))]
 
 
-def waveforms(connection: Connection) -> Iterator[tuple[str, str, int, bytes]]:
-    """Yield the sensor, run, frame number and binary payload of each waveform kept."""
-    return connection.execute("SELECT sensor, run_id, frame, payload FROM evidence ORDER BY id")
+def frames(connection: Connection) -> Iterator[tuple[str, str, int, Frame]]:
+    """Yield the sensor, run and number of each frame that is kept, and the frame."""
+    query = "SELECT sensor, run_id, frame, payload FROM evidence ORDER BY id"
+    for sensor, run_id, number, payload in connection.execute(query):
+        yield sensor, run_id, number, decode_frame(payload, _IN_G)
 
 
-def _described(frame: Frame, assessment: Assessment) -> _Held:
-    """Return the frame with the rate and speed that it was judged at, wherever they came from."""
-    status, signals = assessment.status, assessment.reading.signals if assessment.reading else {}
-    whole = Frame(
-        frame.samples,
-        channels=frame.channels,
-        time_s=frame.time_s,
-        sample_rate_hz=next((each.spectrum.sample_rate_hz for each in signals.values()), None),
-        shaft_rpm=status.shaft_rpm,
+def numbers(connection: Connection, sensor: str, run_id: str) -> list[int]:
+    """Return which frames of a run are kept."""
+    query = "SELECT frame FROM evidence WHERE sensor = ? AND run_id = ? ORDER BY frame"
+    return [number for (number,) in connection.execute(query, (sensor, run_id))]
+
+
+def load(connection: Connection, sensor: str, run_id: str, number: int) -> Waveform:
+    """Return one of the frames that `numbers` lists."""
+    query = "SELECT payload FROM evidence WHERE sensor = ? AND run_id = ? AND frame = ?"
+    frame = decode_frame(connection.execute(query, (sensor, run_id, number)).fetchone()[0], _IN_G)
+    label = Label(
+        run_id,
+        number,
+        _alert_time_s(connection, sensor, run_id, number) if frame.time_s is None else frame.time_s,
+        "at_alarm",
+        level_g=float(frame.samples.std(axis=1).max()),
+        shaft_rpm=frame.shaft_rpm,
     )
-    return status.run_id, status.frame, whole
+    channels = dict(zip(frame.channels, frame.samples, strict=True))
+    return Waveform(label, frame.sample_rate_hz or 1.0, channels, dict.fromkeys(channels))
 
 
-def _store(connection: Connection, name: str, frames: list[_Held], cap_bytes: float) -> None:
+def _alert_time_s(connection: Connection, sensor: str, run_id: str, number: int) -> float:
+    """Version 1 kept no time for a frame that brought none. Its alert is within two frames."""
+    rows = connection.execute("SELECT message FROM alerts WHERE sensor = ?", (sensor,))
+    alerts = [each for (row,) in rows if (each := read_message(row, Alert)) and each.run_id == run_id]
+    nearest = min(alerts, key=lambda alert: abs(alert.frame - number), default=None)
+    return datetime.fromisoformat(nearest.time).timestamp() if nearest else 0.0
+
+
+def _encoded(waveform: Waveform) -> bytes:
+    return encode_binary(
+        Frame(
+            np.array(list(waveform.channels.values())),
+            channels=list(waveform.channels),
+            time_s=waveform.label.time_s,
+            sample_rate_hz=waveform.sample_rate_hz,
+            shaft_rpm=waveform.label.shaft_rpm,
+        )
+    )
+
+
+def _store(connection: Connection, name: str, waveforms: list[Waveform], cap_bytes: float) -> None:
     connection.executemany(
         "INSERT OR IGNORE INTO evidence (sensor, run_id, frame, payload) VALUES (?, ?, ?, ?)",
-        [(name, run_id, number, encode_binary(frame)) for run_id, number, frame in frames],
+        [(name, each.label.run_id, each.label.frame, _encoded(each)) for each in waveforms],
     )
     connection.execute(
         "DELETE FROM evidence WHERE id IN (SELECT id FROM (SELECT id,"

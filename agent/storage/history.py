@@ -2,38 +2,64 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from sqlite3 import Connection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from agent.indicators.reading import INDICATORS, Indicators, Reading, level_g
 from agent.messages import Status
+from agent.storage.series import HIGH, LOW, NORMAL, OF_FRAME, POINT, SERIES, STATES, Series
 
 FIRST_FRAMES = 300  # Of a run. Training learns its baseline from them.
 LANDMARK_EVERY = 100
 LANDMARKS_LAST = 50  # Times as long as other rows.
-PRUNE_EVERY = 100
 MOST_PRUNED = 2000  # At once, so that a lowered limit is reached without a long stall.
 
+_OF_CHANNEL = SERIES[len(OF_FRAME) :]
 _VALUES = struct.Struct(f"<{len(INDICATORS)}f")
+_NORMALS = struct.Struct(f"<{len(_OF_CHANNEL)}f")
 _PACKED = msgspec.msgpack.Decoder(dict[str, bytes])
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class Stored(NamedTuple):
+    """A row of `history`."""
+
+    sensor: str
+    landmark: bool
+    sequence: int
+    run_id: str
+    frame: int
+    time: str
+    age_s: float
+    state: str
+    shaft_rpm: float | None
+    level_g: float | None
+    kl: float | None
+    threshold: float | None
+    indicators: bytes
+    load: float | None
+    normal: bytes | None
 
 
 class Row(NamedTuple):
-    """A frame as history keeps it."""
+    """A frame as it is exported."""
 
     frame: int
     time: str
     age_s: float
     state: str
     shaft_rpm: float | None
+    load: float | None
     channels: dict[str, Indicators]
 
 
 class TrendPoint(NamedTuple):
-    """A frame as the page draws it."""
+    """A frame as /api/sensor gives it."""
 
     frame: int
     age_s: float
@@ -43,52 +69,78 @@ class TrendPoint(NamedTuple):
     threshold: float | None
 
 
-def append(
-    connection: Connection, sequence: int, status: Status, reading: Reading, keep: int
-) -> None:
-    """Add a frame's row, and drop those more than `keep` frames old."""
-    packed = {
-        name: _VALUES.pack(*[values.get(indicator, math.nan) for indicator in INDICATORS])
-        for name, values in reading.channels.items()
-    }
-    connection.execute(
-        "INSERT OR REPLACE INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (
-            status.sensor,
-            status.frame <= FIRST_FRAMES or status.frame % LANDMARK_EVERY == 0,
-            sequence,
-            status.run_id,
-            status.frame,
-            status.time,
-            status.age_s,
-            status.state,
-            status.shaft_rpm,
-            max(level_g(values) or 0.0 for values in reading.channels.values()),
-            status.highest_kl if status.kl else None,
-            status.threshold,
-            msgspec.msgpack.encode(packed),
-        ),
+def row_of(sequence: int, status: Status, reading: Reading) -> Stored:
+    """Return what is kept of a frame. `sequence` counts a sensor's frames over all its runs."""
+    return Stored(
+        status.sensor,
+        status.frame <= FIRST_FRAMES or status.frame % LANDMARK_EVERY == 0,
+        sequence,
+        status.run_id,
+        status.frame,
+        status.time,
+        status.age_s,
+        status.state,
+        status.shaft_rpm,
+        max(level_g(values) or 0.0 for values in reading.channels.values()),
+        status.highest_kl if status.kl else None,
+        status.threshold,
+        _pack(reading.channels, INDICATORS, _VALUES),
+        status.load,
+        _pack(status.normal, _OF_CHANNEL, _NORMALS) if status.normal else None,
     )
-    if sequence % PRUNE_EVERY == 0:
-        connection.executemany(
-            "DELETE FROM history WHERE sensor = ?1 AND landmark = ?2 AND sequence <= min(?3, ?4 +"
-            " (SELECT min(sequence) FROM history WHERE sensor = ?1 AND landmark = ?2))",
-            [
-                (status.sensor, 0, sequence - keep, MOST_PRUNED),
-                (status.sensor, 1, sequence - keep * LANDMARKS_LAST, MOST_PRUNED),
-            ],
-        )
+
+
+def insert(connection: Connection, stored: Iterable[Sequence[Any]]) -> None:
+    marks = ", ".join("?" * len(Stored._fields))
+    connection.executemany(f"INSERT OR REPLACE INTO history VALUES ({marks})", stored)
+
+
+def prune(connection: Connection, sensor: str, sequence: int, keep: int) -> None:
+    """Drop rows more than `keep` frames before `sequence`. Landmarks last longer."""
+    connection.executemany(
+        "DELETE FROM history WHERE sensor = :sensor AND landmark = :landmark"
+        " AND sequence <= min(:before, :most + (SELECT min(sequence) FROM history"
+        " WHERE sensor = :sensor AND landmark = :landmark))",
+        [
+            {"sensor": sensor, "landmark": landmark, "before": sequence - span, "most": MOST_PRUNED}
+            for landmark, span in enumerate((keep, keep * LANDMARKS_LAST))
+        ],
+    )
 
 
 def rows(connection: Connection, sensor: str, run_id: str) -> Iterator[Row]:
     """Yield what is left of a run, in order."""
     for *head, packed in connection.execute(
-        "SELECT frame, time, age_s, state, shaft_rpm, indicators FROM history"
+        "SELECT frame, time, age_s, state, shaft_rpm, load, indicators FROM history"
         " WHERE sensor = ? AND run_id = ? ORDER BY sequence",
         (sensor, run_id),
     ):
         channels = {name: _unpack(data) for name, data in _PACKED.decode(packed).items()}
         yield Row._make([*head, channels])
+
+
+def between(connection: Connection, sensor: str, first: int, last: int, most: int = -1) -> Series:
+    """Return the first `most` rows that are left from sequence `first` to `last`."""
+    select = (
+        "SELECT * FROM history WHERE sensor = :sensor AND landmark = {}"
+        " AND sequence BETWEEN :first AND :last"
+    )
+    found = connection.execute(
+        f"{select.format(0)} UNION ALL {select.format(1)} ORDER BY sequence LIMIT :most",
+        {"sensor": sensor, "first": first, "last": last, "most": most},
+    )
+    return series_of(list(map(Stored._make, found)))
+
+
+def series_of(stored: Sequence[Stored]) -> Series:
+    """Return one point for each row."""
+    decoded = [
+        (row, _PACKED.decode(row.indicators), _PACKED.decode(row.normal) if row.normal else {})
+        for row in stored
+    ]
+    return Series.join(
+        [_series_of_alike(*zip(*alike, strict=True)) for _, alike in groupby(decoded, _layout)]
+    )
 
 
 def trend(connection: Connection, status: Status, points: int, *, whole: bool) -> list[TrendPoint]:
@@ -114,7 +166,57 @@ def trend(connection: Connection, status: Status, points: int, *, whole: bool) -
     return found if whole else [point for point in found if point.frame > status.frame - points]
 
 
+def _pack(channels: dict[str, Indicators], names: Sequence[str], layout: struct.Struct) -> bytes:
+    packed = {}
+    for channel, values in channels.items():
+        numbers = [values.get(name, math.nan) for name in names]
+        try:
+            packed[channel] = layout.pack(*numbers)
+        except OverflowError:  # A sensor's own indicator can be beyond float32.
+            packed[channel] = layout.pack(*np.clip(numbers, -_LARGEST, _LARGEST))
+    return msgspec.msgpack.encode(packed)
+
+
 def _unpack(data: bytes) -> Indicators:
     values = (value for (value,) in struct.iter_unpack("<f", data))
     pairs = zip(INDICATORS, values, strict=False)  # A row from an earlier version is shorter.
     return {name: value for name, value in pairs if not math.isnan(value)}
+
+
+def _layout(decoded: tuple[Stored, dict[str, bytes], dict[str, bytes]]) -> object:
+    row, indicators, normal = decoded
+    return (*indicators, len(row.indicators), *normal, len(row.normal or b""))
+
+
+def _series_of_alike(
+    stored: Sequence[Stored],
+    indicators: Sequence[dict[str, bytes]],
+    normals: Sequence[dict[str, bytes]],
+) -> Series:
+    """Rows with the same channels and lengths are unpacked together."""
+    column = dict(zip(Stored._fields, zip(*stored, strict=True), strict=True))
+    points = np.empty(len(stored), POINT)
+    points["first"] = points["last"] = column["sequence"]
+    times = np.array([time.removesuffix("Z") for time in column["time"]], "datetime64[ms]")
+    points["start_s"] = points["end_s"] = times.astype(np.int64) / 1000
+    points["run_id"], points["frames"] = column["run_id"], 1
+    points["state"] = [STATES.index(state) for state in column["state"]]
+    points["stopped"] = points["state"] == STATES.index("stopped")
+
+    def table(packed: Sequence[dict[str, bytes]], channel: str) -> Any:
+        data = b"".join([each.get(channel, b"") for each in packed])
+        return np.frombuffer(data, "<f4").reshape(len(packed), -1).T
+
+    channels = tuple(indicators[0])
+    values = np.full((len(stored), 3, len(channels), len(SERIES)), np.nan)
+    of_frame = {name: np.array(column[name], float) for name in OF_FRAME}
+    for place, channel in enumerate(channels):
+        measured = dict(zip(INDICATORS, table(indicators, channel), strict=False)) | of_frame
+        measured["level"] = np.where(np.isnan(measured["std"]), measured["rms"], measured["std"])
+        normal = dict(zip(_OF_CHANNEL, table(normals, channel), strict=False))
+        normal["kl"] = np.array(column["threshold"], float)
+        for index, name in enumerate(SERIES):
+            values[:, HIGH, place, index] = measured.get(name, np.nan)
+            values[:, NORMAL, place, index] = normal.get(name, np.nan)
+    values[:, LOW] = values[:, HIGH]
+    return Series(points, channels, values.clip(-_LARGEST, _LARGEST).astype(np.float32))

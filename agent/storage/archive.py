@@ -1,0 +1,84 @@
+"""What is kept of frames for people to look at: history, its rollups, and some waveforms."""
+
+import time
+from sqlite3 import Connection
+
+from msgspec import structs
+
+from agent.frames.frame import Frame
+from agent.monitor.monitor import Assessment
+from agent.settings.schema import Settings
+from agent.storage import captures, history, records, rollups
+from agent.storage.evidence import EvidenceKeeper
+from agent.storage.recent import RecentFrames
+from agent.storage.waveform import Waveform
+
+# Captures that can wait are paced over all sensors, so that a plant whose sensors were started
+# together does not write them all in one moment. References may use the whole allowance.
+PACE_BYTES_PER_S = 10_000.0
+BURST_BYTES = 2e6
+_NEEDED_BYTES = {"alarm": -float("inf"), "reference": 0.0, "routine": BURST_BYTES / 2}
+
+
+class Archive:
+    """Every write joins the caller's transaction. Most frames add one row and change no other."""
+
+    def __init__(self, connection: Connection, settings: Settings, recent: RecentFrames) -> None:
+        self._connection, self._limits, self._recent = connection, settings.storage, recent
+        self._evidence = EvidenceKeeper()
+        self._schedules: dict[str, captures.Schedule] = {}
+        self._allowance, self._allowance_at_s = BURST_BYTES, time.monotonic()
+        self._behind = [name for name in records.sensor_names(connection) if self._lags(name)]
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether there is history, as from an earlier version, that `catch_up` should roll up."""
+        return bool(self._behind)
+
+    def catch_up(self) -> None:
+        if self._behind and not rollups.roll(self._connection, self._behind[-1]):
+            self._behind.pop()
+
+    def record(self, sequence: int, assessment: Assessment, frame: Frame | None = None) -> None:
+        """Keep what is worth keeping of a sensor's frame number `sequence`, over all its runs."""
+        status, reading = assessment.status, assessment.reading
+        if reading is None:
+            return
+        history.insert(self._connection, [history.row_of(sequence, status, reading)])
+        if sequence % rollups.FRAMES == 0:
+            self._roll(status.sensor, sequence)
+        if waveform := Waveform.of(frame, assessment):
+            self._recent.put(status.sensor, waveform)
+            self._capture(status.sensor, waveform, status.age_s)
+            self._evidence.note(self._connection, waveform, assessment, self._limits.evidence_mb)
+
+    def _lags(self, sensor: str) -> bool:
+        after = rollups.rolled_until(self._connection, sensor) + rollups.FRAMES
+        return len(history.between(self._connection, sensor, after + 1, 2**62, most=1)) > 0
+
+    def _roll(self, sensor: str, sequence: int) -> None:
+        if not rollups.roll(self._connection, sensor):  # No row goes before it is in a rollup.
+            keep = self._limits.history_frames
+            history.prune(self._connection, sensor, sequence, keep)
+            rollups.prune(self._connection, sensor, sequence - keep * history.LANDMARKS_LAST)
+
+    def _capture(self, sensor: str, waveform: Waveform, age_s: float) -> None:
+        schedule = self._schedules.get(sensor)
+        if schedule is None:
+            schedule = self._schedules[sensor] = captures.Schedule()
+            for label in captures.labels(self._connection, sensor).values():
+                schedule.kept(label)
+        occasion = schedule.occasion(waveform.label, age_s)
+        budget = self._limits.captures_mb * 1e6
+        if occasion is None or 2 * waveform.sample_count > budget:
+            return
+        now_s = time.monotonic()
+        earned = (now_s - self._allowance_at_s) * PACE_BYTES_PER_S
+        self._allowance, self._allowance_at_s = min(self._allowance + earned, BURST_BYTES), now_s
+        if self._allowance > _NEEDED_BYTES[occasion]:
+            label = structs.replace(waveform.label, is_reference=occasion == "reference")
+            payload = waveform.pack()
+            captures.add(self._connection, sensor, label, payload, budget)
+            schedule.kept(label)
+            if occasion != "alarm":
+                self._allowance -= len(payload)

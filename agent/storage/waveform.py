@@ -1,0 +1,96 @@
+"""A frame's samples with what is needed to analyse them later, and their compact stored form."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from agent.frames.frame import Frame
+from agent.indicators.reading import level_g
+from agent.monitor.monitor import Assessment
+from agent.numerics import Floats
+
+_STEPS = 32_767  # Each channel fills 16 bits, which leaves the rounding 96 dB below its peak.
+
+
+class Label(Struct, frozen=True):
+    """Which frame a waveform is, and how the bearing was judged then."""
+
+    run_id: str
+    frame: int
+    time_s: float
+    state: str
+    is_reference: bool = False
+    level_g: float = 0.0
+    shaft_rpm: float | None = None
+
+
+class _Packed(Struct):
+    sample_rate_hz: float
+    bands_hz: dict[str, tuple[float, float] | None]
+    offsets_g: list[float]
+    steps_g: list[float]
+    counts: bytes
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """The watched channels of one frame, in g. `bands_hz` has the band demodulated in each."""
+
+    label: Label
+    sample_rate_hz: float
+    channels: dict[str, Floats]
+    bands_hz: dict[str, tuple[float, float] | None]
+
+    @classmethod
+    def of(cls, frame: Frame | None, assessment: Assessment) -> Self | None:
+        """Return None for a frame that brought indicators and no samples."""
+        status, reading = assessment.status, assessment.reading
+        if frame is None or reading is None or not reading.signals:
+            return None
+        label = Label(
+            status.run_id,
+            status.frame,
+            datetime.fromisoformat(status.time).timestamp(),
+            status.state,
+            level_g=max(level_g(values) or 0.0 for values in reading.channels.values()),
+            shaft_rpm=status.shaft_rpm,
+        )
+        signals = reading.signals
+        return cls(
+            label,
+            next(iter(signals.values())).spectrum.sample_rate_hz,
+            {name: frame.samples[frame.channels.index(name)] for name in signals},
+            {name: signal.envelope.band_hz for name, signal in signals.items()},
+        )
+
+    @classmethod
+    def unpack(cls, label: Label, payload: bytes) -> Self:
+        packed = msgspec.msgpack.decode(payload, type=_Packed)
+        counts = np.frombuffer(packed.counts, "<i2").reshape(len(packed.bands_hz), -1)
+        channels = {
+            name: (row * step + offset).astype(np.float32)
+            for name, row, step, offset in zip(
+                packed.bands_hz, counts, packed.steps_g, packed.offsets_g, strict=True
+            )
+        }
+        return cls(label, packed.sample_rate_hz, channels, packed.bands_hz)
+
+    @property
+    def sample_count(self) -> int:
+        """The samples of all channels."""
+        return sum(map(len, self.channels.values()))
+
+    def pack(self) -> bytes:
+        samples = np.array(list(self.channels.values()), np.float64)
+        low, high = samples.min(axis=1), samples.max(axis=1)
+        offsets, steps = (low + high) / 2, np.maximum((high - low) / (2 * _STEPS), 1e-30)
+        counts = np.rint((samples - offsets[:, None]) / steps[:, None]).astype("<i2")
+        return msgspec.msgpack.encode(
+            _Packed(
+                self.sample_rate_hz, self.bands_hz, offsets.tolist(), steps.tolist(), counts.tobytes()
+            )
+        )
