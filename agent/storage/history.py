@@ -21,9 +21,10 @@ MOST_PRUNED = 2000  # At once, so that a lowered limit is reached without a long
 
 _OF_CHANNEL = SERIES[len(OF_FRAME) :]
 _VALUES = struct.Struct(f"<{len(INDICATORS)}f")
-_NORMALS = struct.Struct(f"<{len(_OF_CHANNEL)}f")
+_NORMALS = struct.Struct(f"<{len(_OF_CHANNEL)}e")  # Three digits are enough to draw a limit.
+_ENCODE = msgspec.msgpack.Encoder().encode
 _PACKED = msgspec.msgpack.Decoder(dict[str, bytes])
-_LARGEST = float(np.finfo(np.float32).max)
+_LARGEST, _LARGEST_HALF = (float(np.finfo(kind).max) for kind in (np.float32, np.float16))
 
 
 class Stored(NamedTuple):
@@ -69,25 +70,34 @@ class TrendPoint(NamedTuple):
     threshold: float | None
 
 
-def row_of(sequence: int, status: Status, reading: Reading) -> Stored:
-    """Return what is kept of a frame. `sequence` counts a sensor's frames over all its runs."""
-    return Stored(
-        status.sensor,
-        status.frame <= FIRST_FRAMES or status.frame % LANDMARK_EVERY == 0,
-        sequence,
-        status.run_id,
-        status.frame,
-        status.time,
-        status.age_s,
-        status.state,
-        status.shaft_rpm,
-        max(level_g(values) or 0.0 for values in reading.channels.values()),
-        status.highest_kl if status.kl else None,
-        status.threshold,
-        _pack(reading.channels, INDICATORS, _VALUES),
-        status.load,
-        _pack(status.normal, _OF_CHANNEL, _NORMALS) if status.normal else None,
+def entry(status: Status, reading: Reading) -> bytes:
+    """Return all that history needs of a frame, in few bytes."""
+    return _ENCODE(
+        (
+            status.run_id,
+            status.frame,
+            status.time,
+            status.age_s,
+            status.state,
+            status.shaft_rpm,
+            max(level_g(values) or 0.0 for values in reading.channels.values()),
+            status.highest_kl if status.kl else None,
+            status.threshold,
+            _pack(reading.channels, INDICATORS, _VALUES, _LARGEST),
+            status.load,
+            _pack(status.normal, _OF_CHANNEL, _NORMALS, _LARGEST_HALF) if status.normal else None,
+        )
     )
+
+
+def stored_rows(sensor: str, entries: Iterable[tuple[int, bytes]]) -> list[Stored]:
+    """Return the row for each sequence and entry. A sequence counts frames over all runs."""
+    found = []
+    for sequence, data in entries:
+        run_id, frame, *rest = msgspec.msgpack.decode(data)
+        is_landmark = frame <= FIRST_FRAMES or frame % LANDMARK_EVERY == 0
+        found.append(Stored(sensor, is_landmark, sequence, run_id, frame, *rest))
+    return found
 
 
 def insert(connection: Connection, stored: Iterable[Sequence[Any]]) -> None:
@@ -166,15 +176,17 @@ def trend(connection: Connection, status: Status, points: int, *, whole: bool) -
     return found if whole else [point for point in found if point.frame > status.frame - points]
 
 
-def _pack(channels: dict[str, Indicators], names: Sequence[str], layout: struct.Struct) -> bytes:
+def _pack(
+    channels: dict[str, Indicators], names: Sequence[str], layout: struct.Struct, largest: float
+) -> bytes:
     packed = {}
     for channel, values in channels.items():
         numbers = [values.get(name, math.nan) for name in names]
         try:
             packed[channel] = layout.pack(*numbers)
-        except OverflowError:  # A sensor's own indicator can be beyond float32.
-            packed[channel] = layout.pack(*np.clip(numbers, -_LARGEST, _LARGEST))
-    return msgspec.msgpack.encode(packed)
+        except OverflowError:  # An indicator that a sensor works out itself can be anything.
+            packed[channel] = layout.pack(*np.clip(numbers, -largest, largest))
+    return _ENCODE(packed)
 
 
 def _unpack(data: bytes) -> Indicators:
@@ -203,17 +215,17 @@ def _series_of_alike(
     points["state"] = [STATES.index(state) for state in column["state"]]
     points["stopped"] = points["state"] == STATES.index("stopped")
 
-    def table(packed: Sequence[dict[str, bytes]], channel: str) -> Any:
+    def table(packed: Sequence[dict[str, bytes]], channel: str, kind: str) -> Any:
         data = b"".join([each.get(channel, b"") for each in packed])
-        return np.frombuffer(data, "<f4").reshape(len(packed), -1).T
+        return np.frombuffer(data, kind).reshape(len(packed), -1).T
 
     channels = tuple(indicators[0])
     values = np.full((len(stored), 3, len(channels), len(SERIES)), np.nan)
     of_frame = {name: np.array(column[name], float) for name in OF_FRAME}
     for place, channel in enumerate(channels):
-        measured = dict(zip(INDICATORS, table(indicators, channel), strict=False)) | of_frame
+        measured = dict(zip(INDICATORS, table(indicators, channel, "<f4"), strict=False)) | of_frame
         measured["level"] = np.where(np.isnan(measured["std"]), measured["rms"], measured["std"])
-        normal = dict(zip(_OF_CHANNEL, table(normals, channel), strict=False))
+        normal = dict(zip(_OF_CHANNEL, table(normals, channel, "<f2"), strict=False))
         normal["kl"] = np.array(column["threshold"], float)
         for index, name in enumerate(SERIES):
             values[:, HIGH, place, index] = measured.get(name, np.nan)
