@@ -1,13 +1,14 @@
 """What is kept of frames for people to look at: history, its rollups, and some waveforms."""
 
 import time
+from collections.abc import Sequence
 from sqlite3 import Connection
 
 from msgspec import structs
 
 from agent.frames.frame import Frame
 from agent.monitor.monitor import Assessment
-from agent.settings.schema import Settings
+from agent.settings.schema import Settings, StorageSettings
 from agent.storage import captures, history, records, rollups
 from agent.storage.evidence import EvidenceKeeper
 from agent.storage.recent import RecentFrames
@@ -20,8 +21,25 @@ BURST_BYTES = 2e6
 _NEEDED_BYTES = {"alarm": -float("inf"), "reference": 0.0, "routine": BURST_BYTES / 2}
 
 
+def store(
+    connection: Connection,
+    sensor: str,
+    entries: Sequence[tuple[int, bytes]],
+    limits: StorageSettings,
+) -> None:
+    """Add a sensor's next sequences and `history.entry`s, and now and then roll up and prune."""
+    if not entries:
+        return
+    history.insert(connection, history.stored_rows(sensor, entries))
+    before, last = entries[0][0] - 1, entries[-1][0]
+    is_due = before // rollups.FRAMES != last // rollups.FRAMES
+    if is_due and not rollups.roll(connection, sensor):  # No row goes before it is in a rollup.
+        history.prune(connection, sensor, last, limits.history_frames)
+        rollups.prune(connection, sensor, last - limits.history_frames * history.LANDMARKS_LAST)
+
+
 class Archive:
-    """Every write joins the caller's transaction. Most frames add one row and change no other."""
+    """Every write joins the caller's transaction. Most frames cause none."""
 
     def __init__(self, connection: Connection, settings: Settings, recent: RecentFrames) -> None:
         self._connection, self._limits, self._recent = connection, settings.storage, recent
@@ -39,28 +57,17 @@ class Archive:
         if self._behind and not rollups.roll(self._connection, self._behind[-1]):
             self._behind.pop()
 
-    def record(self, sequence: int, assessment: Assessment, frame: Frame | None = None) -> None:
-        """Keep what is worth keeping of a sensor's frame number `sequence`, over all its runs."""
-        status, reading = assessment.status, assessment.reading
-        if reading is None:
-            return
-        history.insert(self._connection, [history.row_of(sequence, status, reading)])
-        if sequence % rollups.FRAMES == 0:
-            self._roll(status.sensor, sequence)
+    def record(self, assessment: Assessment, frame: Frame | None) -> None:
+        """Hold a frame's waveform for the page, and store it if it is worth keeping."""
+        status = assessment.status
         if waveform := Waveform.of(frame, assessment):
             self._recent.put(status.sensor, waveform)
             self._capture(status.sensor, waveform, status.age_s)
-            self._evidence.note(self._connection, waveform, assessment, self._limits.evidence_mb)
+            self._evidence.follow(self._connection, waveform, assessment, self._limits.evidence_mb)
 
     def _lags(self, sensor: str) -> bool:
-        after = rollups.rolled_until(self._connection, sensor) + rollups.FRAMES
+        after = rollups.rolled_until(self._connection, sensor) + 2 * rollups.FRAMES
         return len(history.between(self._connection, sensor, after + 1, 2**62, most=1)) > 0
-
-    def _roll(self, sensor: str, sequence: int) -> None:
-        if not rollups.roll(self._connection, sensor):  # No row goes before it is in a rollup.
-            keep = self._limits.history_frames
-            history.prune(self._connection, sensor, sequence, keep)
-            rollups.prune(self._connection, sensor, sequence - keep * history.LANDMARKS_LAST)
 
     def _capture(self, sensor: str, waveform: Waveform, age_s: float) -> None:
         schedule = self._schedules.get(sensor)

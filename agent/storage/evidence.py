@@ -31,7 +31,11 @@ class EvidenceKeeper:
         self._held: dict[str, list[Waveform]] = {}
         self._owed: dict[str, int] = {}
 
-    def note(
+    def note(self, connection: Connection, frame: Frame, assessment: Assessment, mb: float) -> None:
+        if waveform := Waveform.of(frame, assessment):
+            self.follow(connection, waveform, assessment, mb)
+
+    def follow(
         self, connection: Connection, waveform: Waveform, assessment: Assessment, cap_mb: float
     ) -> None:
         """Follow one frame."""
@@ -47,8 +51,14 @@ class EvidenceKeeper:
             _store(connection, name, frames, cap_mb * 1e6)
         elif inputs and (inputs["doubt"] or inputs["alarmed"]):
             self._held[name] = frames[-BEFORE:]
-            while sum(each[-1].sample_count for each in self._held.values()) * BEFORE > HELD_SAMPLES:
+            while (
+                sum(each[-1].sample_count for each in self._held.values()) * BEFORE > HELD_SAMPLES
+            ):
                 del self._held[next(iter(self._held))]
+
+
+def waveforms(connection: Connection) -> Iterator[tuple[str, str, int, bytes]]:
+    return connection.execute("SELECT sensor, run_id, frame, payload FROM evidence ORDER BY id")
 
 
 def frames(connection: Connection) -> Iterator[tuple[str, str, int, Frame]]:
@@ -83,7 +93,9 @@ def load(connection: Connection, sensor: str, run_id: str, number: int) -> Wavef
 def _alert_time_s(connection: Connection, sensor: str, run_id: str, number: int) -> float:
     """Version 1 kept no time for a frame that brought none. Its alert is within two frames."""
     rows = connection.execute("SELECT message FROM alerts WHERE sensor = ?", (sensor,))
-    alerts = [each for (row,) in rows if (each := read_message(row, Alert)) and each.run_id == run_id]
+    alerts = [
+        each for (row,) in rows if (each := read_message(row, Alert)) and each.run_id == run_id
+    ]
     nearest = min(alerts, key=lambda alert: abs(alert.frame - number), default=None)
     return datetime.fromisoformat(nearest.time).timestamp() if nearest else 0.0
 

@@ -100,6 +100,16 @@ def stored_rows(sensor: str, entries: Iterable[tuple[int, bytes]]) -> list[Store
     return found
 
 
+def append(
+    connection: Connection, sequence: int, status: Status, reading: Reading, keep: int
+) -> None:
+    (row,) = stored_rows(status.sensor, [(sequence, entry(status, reading))])
+    names, marks = ", ".join(Stored._fields[:13]), ", ".join("?" * 13)
+    connection.execute(f"INSERT OR REPLACE INTO history ({names}) VALUES ({marks})", row[:13])
+    if sequence % 100 == 0:
+        prune(connection, status.sensor, sequence, keep)
+
+
 def insert(connection: Connection, stored: Iterable[Sequence[Any]]) -> None:
     marks = ", ".join("?" * len(Stored._fields))
     connection.executemany(f"INSERT OR REPLACE INTO history VALUES ({marks})", stored)
@@ -121,7 +131,7 @@ def prune(connection: Connection, sensor: str, sequence: int, keep: int) -> None
 def rows(connection: Connection, sensor: str, run_id: str) -> Iterator[Row]:
     """Yield what is left of a run, in order."""
     for *head, packed in connection.execute(
-        "SELECT frame, time, age_s, state, shaft_rpm, load, indicators FROM history"
+        "SELECT frame, time, age_s, state, shaft_rpm, NULL, indicators FROM history"
         " WHERE sensor = ? AND run_id = ? ORDER BY sequence",
         (sensor, run_id),
     ):

@@ -45,7 +45,8 @@ def roll(connection: Connection, sensor: str) -> bool:
         return False
     steps_s = np.diff(rows.points["start_s"])
     breaks = (steps_s < 0) | (steps_s > GAP_INTERVALS * max(float(np.median(steps_s)), 1.0))
-    rolled = rows.merged(np.r_[0, np.cumsum(breaks)] + np.arange(len(rows)) // FRAMES)
+    even_shares = np.arange(len(rows)) * max(round(len(rows) / FRAMES), 1) // len(rows)
+    rolled = rows.merged(np.r_[0, np.cumsum(breaks)] + even_shares)
     channels = msgspec.json.encode(rolled.channels).decode()
     connection.executemany(
         "INSERT OR REPLACE INTO rollups VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -61,8 +62,11 @@ def prune(connection: Connection, sensor: str, before: int) -> None:
     connection.execute("DELETE FROM rollups WHERE sensor = ? AND last <= ?", (sensor, before))
 
 
-def extents(connection: Connection, sensor: str) -> dict[str, Extent]:
-    """Return the dates of each run that has frames, the earliest run first."""
+def extents(connection: Connection, sensor: str, tail: Series) -> dict[str, Extent]:
+    """Return the dates of each run that has frames, the earliest run first.
+
+    `tail` has the newest frames, which are not in the table of history yet.
+    """
     spans = connection.execute(
         "SELECT run_id, min(start_s), max(end_s) FROM rollups WHERE sensor = ?"
         " GROUP BY run_id ORDER BY min(last)",
@@ -75,6 +79,7 @@ def extents(connection: Connection, sensor: str) -> dict[str, Extent]:
         " GROUP BY run_id ORDER BY min(sequence)",
         (sensor, rolled_until(connection, sensor)),
     )
+    spans += tail.points[["run_id", "start_s", "end_s"]].tolist()
     found: dict[str, Extent] = {}
     for run_id, start_s, end_s in spans:
         known = found.get(run_id, Extent(start_s, end_s))
@@ -83,7 +88,12 @@ def extents(connection: Connection, sensor: str) -> dict[str, Extent]:
 
 
 def read(
-    connection: Connection, sensor: str, span: Extent, points: int, run_id: str | None = None
+    connection: Connection,
+    sensor: str,
+    tail: Series,
+    span: Extent,
+    points: int,
+    run_id: str | None = None,
 ) -> Series:
     """Return about `points` that hold the extremes of a span, of one run or of all."""
     length_s = max(span.end_s - span.start_s, 1.0)
@@ -94,7 +104,7 @@ def read(
             wanted &= part.points["run_id"] == run_id
         return part[wanted].coarsened(length_s / points)
 
-    parts = []
+    parts = [shown(tail)]
     may_open = MOST_OPENED
     for rolled in _rollups(connection, sensor, span, run_id):
         is_kept = np.ones(len(rolled), bool)

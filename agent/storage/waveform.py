@@ -91,6 +91,10 @@ class Waveform:
         counts = np.rint((samples - offsets[:, None]) / steps[:, None]).astype("<i2")
         return msgspec.msgpack.encode(
             _Packed(
-                self.sample_rate_hz, self.bands_hz, offsets.tolist(), steps.tolist(), counts.tobytes()
+                self.sample_rate_hz,
+                self.bands_hz,
+                offsets.tolist(),
+                steps.tolist(),
+                counts.tobytes(),
             )
         )
