@@ -12,7 +12,7 @@ from paho.mqtt.client import MQTTMessageInfo
 from agent.errors import BrokerError
 from agent.frames.frame import Frame
 from agent.frames.native import encode_binary, encode_json, split
-from agent.frames.values import parse_time
+from agent.frames.stamps import parse_time
 from agent.messages import Command, Status, read_message
 from agent.session import Session, new_command_id
 from agent.topics import Topics

@@ -3,7 +3,7 @@
 import argparse
 
 from benchmarks.common import report
-from benchmarks.detection import factory, onsets
+from benchmarks.detection import factory, onsets, weeks
 from benchmarks.detection.contenders import CONTENDERS, Contest
 
 PARTS = {
@@ -13,22 +13,32 @@ PARTS = {
     "tables": onsets.xjtu_tables,
     "raw": onsets.xjtu_waveforms,
     "pronostia": onsets.pronostia,
+    "weeks": weeks.healthy,
+    "mixed": weeks.mixed,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.detection")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--seed", type=int, default=0, help="draws the weeks and the years")
+    parser.add_argument("--years", type=int, default=Contest.years, help="synthetic machines")
+    parser.add_argument(
+        "--speed",
+        choices=("frame", "range"),
+        default=Contest.speed,
+        help="whether the spliced frames state their speed, or the settings only a range",
+    )
     parser.add_argument(
         "--quick", action="store_true", help="reuse measured readings; this names no faults"
     )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
-    contest = Contest(options.quick)
+    contest = Contest(options.seed, options.years, options.speed, options.quick)
     verdicts = [each for part in options.parts or PARTS for each in PARTS[part](contest)]
     report(
-        "Summary" + ", from kept readings" * options.quick,
+        f"Summary, seed {options.seed}" + ", from kept readings" * options.quick,
         ["", *CONTENDERS, "Met"],
         ([each.asked, *each.figures, "yes" if each.is_met else "NO"] for each in verdicts),
     )

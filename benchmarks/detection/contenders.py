@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -37,7 +37,8 @@ _MEASURING = (
     "agent/operating/speed*.py",
     "benchmarks/detection/recorded.py",
     "benchmarks/detection/splicing.py",
-    "simulator/synthetic/*.py",
+    "simulator/plant/*.py",
+    "simulator/synthetic/vibration.py",
 )
 
 
@@ -50,11 +51,15 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Contest:
-    """With `quick`, waveforms that this code has measured before are not measured again.
+    """How the cases are drawn and run. `speed` is what the spliced weeks tell of theirs.
 
-    Their readings hold no signal, so the fault names and sensor checks are then not exercised.
+    With `quick`, waveforms that this code has measured before are not measured again. Their
+    readings hold no signal, so the fault names and sensor checks are then not exercised.
     """
 
+    seed: int = 0
+    years: int = 20
+    speed: Literal["frame", "range"] = "frame"
     quick: bool = False
 
     def traces(self, case: Case) -> dict[str, list[Trace]]:

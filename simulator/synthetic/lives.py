@@ -8,10 +8,18 @@ from typing import Literal, get_args
 import numpy as np
 
 from agent.bearing import Fault
+from agent.frames.channels import default_channel_names
 from agent.frames.frame import Frame
 from agent.numerics import Floats
-from agent.settings.schema import SensorSettings
-from simulator.synthetic.vibration import Rig, background, impacts, ring
+from agent.settings.schema import SensorSettings, TachometerSettings
+from simulator.synthetic.vibration import (
+    TACHOMETER_CHANNEL,
+    Rig,
+    background,
+    impacts,
+    ring,
+    tachometer,
+)
 
 Situation = Literal[
     "stop", "speed_change", "knock", "flat", "stuck", "repeat", "saturation", "bias", "silence"
@@ -64,6 +72,11 @@ class SyntheticBearing:
             shaft_rpm=rig.shaft_rpm,
             sample_rate_hz=rig.sample_rate_hz,
             interval_s=rig.interval_s,
+            tachometer=(
+                TachometerSettings(channel=TACHOMETER_CHANNEL, pulses_per_turn=pulses)
+                if (pulses := rig.tachometer_pulses)
+                else None
+            ),
         )
 
     def frames(self, start_s: float = 0.0, most: int | None = None) -> Iterator[Frame]:
@@ -99,13 +112,25 @@ class SyntheticBearing:
                     )
                 )
             if "silence" not in now:
-                yield Frame(
-                    _spoiled(samples, now, index),
-                    time_s=start_s + index * rig.interval_s,
-                    sample_rate_hz=rig.sample_rate_hz,
-                    shaft_rpm=shaft_rpm,
-                )
+                time_s = start_s + index * rig.interval_s
+                yield self._frame(_spoiled(samples, now, index), time_s, shaft_rpm, random)
             age, index = age + ("stop" not in now), index + 1
+
+    def _frame(
+        self, samples: Floats, time_s: float, shaft_rpm: float, random: np.random.Generator
+    ) -> Frame:
+        """Return the frame, which gives its speed either as a number or as pulses."""
+        rig, names = self.rig, default_channel_names(len(samples))
+        if rig.tachometer_pulses:
+            samples = np.vstack([samples, tachometer(rig, shaft_rpm, random)])
+            names = (*names, TACHOMETER_CHANNEL)
+        return Frame(
+            samples,
+            channels=names,
+            time_s=time_s,
+            sample_rate_hz=rig.sample_rate_hz,
+            shaft_rpm=None if rig.tachometer_pulses else shaft_rpm,
+        )
 
     def _channel(
         self,

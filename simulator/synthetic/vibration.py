@@ -15,11 +15,17 @@ DAMPING = 0.05
 SHAFT_HARMONICS = (0.12, 0.05, 0.03)  # Amplitudes, as shares of the noise's level.
 LOAD_ZONE_EXPONENT = 1.5  # Stribeck's, for point contact.
 UNLOADED_SHARE = 0.15
+PULSE_V, PULSE_NOISE_V, PULSE_SHARE = 5.0, 0.02, 0.1
+TACHOMETER_CHANNEL = "tacho"
 
 
 @dataclass(frozen=True)
 class Rig:
-    """A machine and its sensor."""
+    """A machine and its sensor.
+
+    The speed rises by `ramp`, as a share of its mean, from a frame's start to its end. With
+    `tachometer_pulses` a turn, frames have one more channel that holds them.
+    """
 
     bearing: Bearing = CATALOGUE["ldk-uer204"]
     shaft_rpm: float = 1800.0
@@ -27,24 +33,32 @@ class Rig:
     samples: int = 8192
     channels: int = 1
     interval_s: float = 60.0
+    ramp: float = 0.0
+    tachometer_pulses: int = 0
 
     @classmethod
     def of(cls, sensor: SensorSettings) -> "Rig":
         """Return the rig that a sensor's settings describe, with frames of the usual duration."""
         rate_hz = sensor.sample_rate_hz or cls.sample_rate_hz
         samples = round(cls.samples * rate_hz / cls.sample_rate_hz)
-        return cls(
-            sensor.geometry, sensor.shaft_rpm, rate_hz, samples, 1, sensor.nominal_interval_s
-        )
+        bearing = sensor.geometry if sensor.bearings else cls.bearing
+        shaft_rpm = sensor.nominal_rpm or cls.shaft_rpm
+        return cls(bearing, shaft_rpm, rate_hz, samples, 1, sensor.nominal_interval_s)
 
     @property
     def resonance_hz(self) -> float:
         return 0.26 * self.sample_rate_hz
 
+    def turns(self, shaft_rpm: float) -> Floats:
+        """Return how far the shaft has turned at each sample, at this mean speed."""
+        times_s = np.arange(self.samples) / self.sample_rate_hz
+        lead = self.ramp / 2 * (np.arange(self.samples) / self.samples - 1)
+        return np.asarray(shaft_rpm / 60 * times_s * (1 + lead))
+
 
 def background(rig: Rig, shaft_rpm: float, level_g: float, random: np.random.Generator) -> Floats:
     """Return a healthy bearing's vibration."""
-    angles = 2 * np.pi * shaft_rpm / 60 * np.arange(rig.samples) / rig.sample_rate_hz
+    angles = 2 * np.pi * rig.turns(shaft_rpm)
     samples = random.standard_normal(rig.samples)
     for order, amplitude in enumerate(SHAFT_HARMONICS, start=1):
         samples += amplitude * np.sin(order * angles + random.uniform(0, 2 * np.pi))
@@ -65,8 +79,17 @@ def impacts(
         angles = 2 * np.pi * (faults_hz[CARRIERS[fault]] * times_s + random.uniform())
         load = ((1 + np.cos(angles)) / 2) ** LOAD_ZONE_EXPONENT
         forces *= UNLOADED_SHARE + (1 - UNLOADED_SHARE) * load
+    if rig.ramp:  # The blows keep to the shaft's angle, and not to the clock.
+        clock_s = np.arange(rig.samples) / rig.sample_rate_hz
+        times_s = np.interp(times_s * shaft_rpm / 60, rig.turns(shaft_rpm), clock_s)
     samples = ring(rig, times_s, forces)
     return level_g * samples / (samples.std() or 1.0)
+
+
+def tachometer(rig: Rig, shaft_rpm: float, random: np.random.Generator) -> Floats:
+    """Return a tachometer's pulses, in volts."""
+    phases = (rig.tachometer_pulses * rig.turns(shaft_rpm) + random.uniform()) % 1
+    return PULSE_V * (phases < PULSE_SHARE) + random.normal(0, PULSE_NOISE_V, rig.samples)
 
 
 def ring(rig: Rig, times_s: Floats, forces: Floats) -> Floats:
