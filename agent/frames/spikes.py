@@ -1,0 +1,75 @@
+"""Lone spikes: samples that the sensor or its bus misread.
+
+An impact makes the housing ring, comes again at the bearing's rate, and is one of many of
+various heights. A misread sample does none of these, and only a sample that does none is mended.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from agent.numerics import Floats, Integers
+
+WARNING = "lone spikes with no ringing are taken as misread samples; check the sensor's wiring"
+
+SUSPECT_SPAN = 10.0  # Peak to peak, in standard deviations. Noise spans 7 to 9.
+LOWEST_SPIKE = 7.0  # In standard deviations of the other samples.
+CLEAR_LEAD = 1.6  # The lowest spike is this much higher than anything that stays.
+RINGING = 0.15  # The RMS beside a spike, as a share of its height, that counts as ringing.
+QUIET = 1.8  # Eight samples of noise pass this many standard deviations once in a thousand.
+MOST_SPIKES = 32
+SAMPLES_PER_SPIKE = 200
+SLIP = 0.03  # Of the period. Rolling elements slip by 1 to 2%.
+
+_BESIDE = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+_SAMPLES_FOR_SPREAD = 1024
+
+
+def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats | None:
+    """Return a channel with its lone spikes bridged, or None if it has none.
+
+    `indicators` are the channel's own, which spare a sound frame any further work.
+    """
+    if not indicators["peak_to_peak"] > SUSPECT_SPAN * indicators["std"]:
+        return None
+    some = samples[:: max(len(samples) // _SAMPLES_FOR_SPREAD, 1)]
+    centre = np.partition(some, len(some) // 2)[len(some) // 2]
+    rank = int(0.95 * len(some))  # 95% of noise lies within two standard deviations.
+    spread = float(np.partition(np.abs(some - centre), rank)[rank]) / 2
+    heights = np.abs(samples - centre)
+    spikes = _lone_spikes(heights, spread) if spread else None
+    if spikes is None or _is_regular(spikes, len(samples)):
+        return None
+    around = np.setdiff1d(np.clip(spikes[:, None] + _BESIDE, 0, len(samples) - 1), spikes)
+    mended = samples.copy()
+    mended[spikes] = np.interp(spikes, around, samples[around])
+    mended.flags.writeable = False
+    return mended
+
+
+def _lone_spikes(heights: Floats, spread: float) -> Integers | None:
+    """Return the places of the highest few samples, if they stand clear and do not ring."""
+    high = np.flatnonzero(heights > LOWEST_SPIKE / CLEAR_LEAD * spread)
+    most = min(len(heights) // SAMPLES_PER_SPIKE + 2, MOST_SPIKES)
+    high = high[np.argsort(-heights[high])[: most + 1]]
+    ranked = np.append(heights[high], LOWEST_SPIKE / CLEAR_LEAD * spread)[: most + 1]
+    for count in np.flatnonzero(ranked[:-1] > CLEAR_LEAD * ranked[1:])[::-1] + 1:
+        spikes = np.sort(high[:count])
+        beside = np.clip(spikes[:, None] + _BESIDE, 0, len(heights) - 1)
+        rms = np.sqrt((np.where(np.isin(beside, spikes), 0, heights[beside]) ** 2).mean(axis=1))
+        is_burst = (spikes[2:] - spikes[:-2] <= len(_BESIDE)).any()  # Three in a row ring too.
+        if not is_burst and (rms < np.maximum(QUIET * spread, RINGING * heights[spikes])).all():
+            return spikes
+    return None
+
+
+def _is_regular(spikes: Integers, length: int) -> bool:
+    """Return whether spikes keep a beat through the frame, as impacts too quick to ring would."""
+    gaps = np.diff(spikes)
+    gaps = gaps[gaps > len(_BESIDE)]
+    if len(gaps) < 2:
+        return False
+    beats = np.round(gaps / gaps.min())
+    period = gaps.sum() / beats.sum()
+    is_on_beat = np.abs(gaps - beats * period) <= SLIP * period + 1
+    return bool(is_on_beat.all() and len(gaps) + 1 >= length / period / 2)
