@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import math
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -15,6 +16,23 @@ _BYTE_ORDER_MARKS = (
 )
 _STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d+)?")
+_DURATION_PART = re.compile(r"(\d[\d.,]*|\.\d+)\s*([a-zA-Z]+)\s*")
+_UNIT_SECONDS = {
+    unit: seconds
+    for units, seconds in (
+        ("ms", 1e-3),
+        ("s sec secs second seconds", 1),
+        ("m min mins minute minutes", 60),
+        ("h hr hrs hour hours", 3600),
+        ("d day days", 86_400),
+        ("w wk week weeks", 7 * 86_400),
+        ("mo month months", 365.25 / 12 * 86_400),
+        ("y yr yrs year years", 365.25 * 86_400),
+    )
+    for unit in units.split()
+}
 
 
 def decode_text(data: bytes) -> str:
@@ -56,6 +74,37 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     names = sorted(choices)
     close = difflib.get_close_matches(word, names, n=1)
     return f"did you mean '{close[0]}'?" if close else f"the choices are {', '.join(names)}"
+
+
+def parse_number(text: str) -> float:
+    """Read a finite number, with a decimal point or comma. Raises ValueError."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if _COULD_BE_THOUSANDS.fullmatch(text):
+        either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+        raise ValueError(f"{text} is ambiguous; write {either}")
+    digits = re.sub(r"[\s'\u2019]", "", text) if _GROUPED.fullmatch(text) else text
+    try:
+        number = float(digits.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"expected a number, not {quoted(text)}")
+    return number
+
+
+def parse_duration(text: str) -> float:
+    """Read a span of time such as 90s, 12h, 30d or 1h 30min as seconds. Raises ValueError."""
+    text = text.strip()
+    parts = _DURATION_PART.findall(text)
+    if any(unit == "M" for _, unit in parts):
+        raise ValueError(f"{quoted(text)} is ambiguous; write min for minutes or mo for months")
+    is_whole = parts and not _DURATION_PART.sub("", text)
+    if not is_whole or any(unit.lower() not in _UNIT_SECONDS for _, unit in parts):
+        raise ValueError(
+            f"expected a time with its unit, such as 90s, 30min, 12h, 30d, 6mo or 2y, "
+            f"not {quoted(text)}"
+        )
+    return sum(parse_number(number) * _UNIT_SECONDS[unit.lower()] for number, unit in parts)
 
 
 def duration(seconds: float) -> str:

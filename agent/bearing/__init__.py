@@ -1,6 +1,6 @@
 """Bearings as their owners know them, and the orders at which their faults strike."""
 
-from agent.bearing.description import CATALOGUE, Bearing, FittedBearing, Positive
+from agent.bearing.description import CATALOGUE, Bearing, FittedBearing, Positive, Text
 from agent.bearing.kinematics import BANDS, CARRIERS, FAULTS, Band, Fault
 
 __all__ = [
@@ -13,4 +13,5 @@ __all__ = [
     "Fault",
     "FittedBearing",
     "Positive",
+    "Text",
 ]

@@ -1,14 +1,96 @@
-"""Estimate a bearing's inner geometry from its boundary dimensions."""
+"""Estimate a bearing's inner geometry from its boundary dimensions.
+
+Two proportions vary little within a type of bearing. One is the rolling element's diameter as a
+share of D - d, which the rings' thickness limits. The other is the share of the pitch circle that
+the elements fill, which the cage and the way of assembly limit: a deep groove bearing is filled
+through the gap between its displaced rings, so its balls can span little more than half a turn.
+"""
 
 import math
+from typing import NamedTuple
 
-from agent.bearing.designation import Size
+from agent.bearing.designation import BearingType, Size
 from agent.bearing.kinematics import Geometry
 
 
-def plausible_geometries(size: Size) -> list[Geometry]:
-    """Return the geometries that makers fit into this size, the likeliest first."""
-    pitch_mm = (size.bore_mm + size.outside_mm) / 2
-    element_mm = 0.3 * (size.outside_mm - size.bore_mm)
-    count = round(0.58 * math.pi * pitch_mm / element_mm)
-    return [Geometry(count + step, element_mm, pitch_mm) for step in (0, -1, 1)]
+class _Span(NamedTuple):
+    low: float
+    usual: float
+    high: float
+
+    def distance(self, value: float) -> float:
+        return (value - self.usual) / (self.high - self.low)
+
+
+class _Proportions(NamedTuple):
+    element: _Span
+    fill: _Span
+    contact_angle_deg: float = 0.0
+
+
+_PROPORTIONS: dict[BearingType, _Proportions] = {
+    "deep_groove": _Proportions(_Span(0.275, 0.30, 0.325), _Span(0.54, 0.59, 0.63)),
+    "angular_contact": _Proportions(_Span(0.28, 0.305, 0.33), _Span(0.76, 0.85, 0.92), 40),
+    # With a filling slot, a double row bearing takes as many balls as a single row one.
+    "double_row_angular_contact": _Proportions(
+        _Span(0.265, 0.295, 0.32), _Span(0.54, 0.60, 0.85), 30
+    ),
+    "self_aligning": _Proportions(_Span(0.22, 0.255, 0.29), _Span(0.66, 0.76, 0.86), 12),
+    "cylindrical_roller": _Proportions(_Span(0.235, 0.272, 0.29), _Span(0.68, 0.79, 0.85)),
+    "spherical_roller": _Proportions(_Span(0.215, 0.25, 0.275), _Span(0.78, 0.86, 0.92), 11),
+    "tapered_roller": _Proportions(_Span(0.21, 0.24, 0.27), _Span(0.79, 0.86, 0.93), 13),
+}
+# Thin rings need more of the section for themselves, and in series 160 the width limits the ball.
+_THIN = _Proportions(_Span(0.24, 0.28, 0.32), _Span(0.49, 0.56, 0.62))
+_NARROW = _Proportions(_Span(0.19, 0.23, 0.28), _Span(0.47, 0.54, 0.61))
+_THIN_BELOW = 1.45  # D / d
+_PITCH_OVER_MEAN = 1.007  # Makers put the pitch circle at the mean diameter, or a little outside.
+_STEPS = 40
+_DISTINCT = 0.02  # Diameters closer than this give lines that slip alone would cover.
+
+
+def plausible_geometries(size: Size, rolling_elements: int | None = None) -> list[Geometry]:
+    """Return the geometries that makers fit into this size, the likeliest first.
+
+    For each count of elements there is the likeliest diameter, then the least and the greatest.
+    """
+    usual = _proportions(size)
+    section_mm = size.outside_mm - size.bore_mm
+    pitch_mm = _PITCH_OVER_MEAN * (size.outside_mm + size.bore_mm) / 2
+    low, _, high = usual.element
+    shares = [low + (high - low) * step / _STEPS for step in range(_STEPS + 1)]
+
+    def fill(count: int, share: float) -> float:
+        return count * share * section_mm / (math.pi * pitch_mm)
+
+    def oddness(count: int, share: float) -> float:
+        return math.hypot(usual.element.distance(share), usual.fill.distance(fill(count, share)))
+
+    fewest = math.ceil(usual.fill.low / fill(1, high))
+    most = max(fewest, math.floor(usual.fill.high / fill(1, low)))
+    centres, edges = [], []
+    for count in [rolling_elements] if rolling_elements else range(fewest, most + 1):
+        fitting = [
+            each for each in shares if usual.fill.low <= fill(count, each) <= usual.fill.high
+        ] or shares
+        best = min((oddness(count, each), count, each) for each in fitting)
+        centres.append(best)
+        edges += [
+            (oddness(count, each), count, each)
+            for each in (fitting[0], fitting[-1])
+            if abs(each / best[2] - 1) > _DISTINCT
+        ]
+    first_angle, *other_angles = size.contact_angles_deg or (usual.contact_angle_deg,)
+    choices = [(each, first_angle) for each in sorted(centres) + sorted(edges)]
+    choices += [(each, angle) for angle in other_angles for each in sorted(centres)]
+    return [
+        Geometry(count, share * section_mm, pitch_mm, angle) for (_, count, share), angle in choices
+    ]
+
+
+def _proportions(size: Size) -> _Proportions:
+    if size.is_narrow:
+        return _NARROW
+    if size.type == "deep_groove" and size.outside_mm < _THIN_BELOW * size.bore_mm:
+        return _THIN
+    return _PROPORTIONS[size.type]

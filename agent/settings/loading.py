@@ -4,8 +4,6 @@ The YAML is read as text and each value is then taken as the type that its setti
 sensor named 007 or `no` keeps its name, and keys and choices may be in any letter case.
 """
 
-import difflib
-import re
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +11,29 @@ import msgspec
 import yaml
 from msgspec import inspect as types
 
+from agent.bearing import Bearing
+from agent.bearing.catalogue import Catalogue
 from agent.errors import SettingsError
+from agent.settings import scalars
+from agent.settings.document import read_document
 from agent.settings.schema import Settings
-from agent.text import decode_text, quoted, suggestion
+from agent.text import parse_duration, suggestion
 
-_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_SPELLINGS = {"m/s²": "m/s2", "m/s^2": "m/s2", "5.0": "5"}
-_DECIMAL_COMMA_IN_BRACES = re.compile(r"(:\s*-?\d+),(\d+\s*[,}])")
-_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_TAB_WIDTHS = (2, 4, 8)
 _MERGE_DEPTH = 16
+_DESCRIBING = ("bpfo", "bpfi", "element_diameter_mm", "pitch_diameter_mm", "bore_mm")
 
 
 def load_settings(path: str | Path) -> Settings:
     """Read and check a configuration file. Raises SettingsError."""
     path = Path(path)
-    try:
-        text = decode_text(path.read_bytes())
-    except OSError as error:
-        mend = "; `bearingwatch init` writes one" if isinstance(error, FileNotFoundError) else ""
-        raise SettingsError(f"{path}: {error.strerror}{mend}") from None
-    except UnicodeDecodeError as error:
-        raise SettingsError(f"{path}: not valid {error.encoding} text") from None
     reader = _Reader(path)
-    values = reader.read(_compose(text, path), types.type_info(Settings), "")
+    document = read_document(path, Settings.__struct_fields__)
+    values = reader.read(document, types.type_info(Settings), "")
     values.setdefault("state_dir", path.absolute().parent / "state")
+    if values.get("catalogue"):
+        catalogue = Catalogue(values["catalogue"])
+        for sensor in values["sensors"]:
+            sensor["bearing"] = _from_catalogue(sensor.get("bearing"), catalogue)
     try:
         return msgspec.convert(values, Settings, dec_hook=lambda _, value: value)
     except msgspec.ValidationError as error:
@@ -45,46 +41,23 @@ def load_settings(path: str | Path) -> Settings:
         raise reader.error(place.rstrip("`"), _plainly(problem)) from None
 
 
-def _compose(text: str, path: Path) -> yaml.Node:
-    lines = _without_title(text.split("\n"))
-    lines = [_mend_decimal_commas(line) if "{" in line else line for line in lines]
-    problem = "the file is empty"
-    for width in _TAB_WIDTHS:
-        try:
-            spaced = "\n".join(line.expandtabs(width) for line in lines)
-            node: yaml.Node | None = yaml.compose(
-                spaced, getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-            )
-        except yaml.MarkedYAMLError as error:
-            line = error.problem_mark.line + 1 if error.problem_mark else 1
-            problem = f"line {line}: not valid YAML: {error.problem}"
-            if "alias" in f"{error.context} {error.problem}":
-                problem += "; put a name that starts with * in quotes"
-        except (yaml.YAMLError, RecursionError):
-            problem = "not a YAML text file"
-        else:
-            if node is not None:
-                return node
-    raise SettingsError(f"{path}{', ' if problem.startswith('line') else ': '}{problem}")
+def find_bearing(designation: str, settings: Settings | None = None) -> Bearing | str:
+    """Return a designation as the settings' own catalogue describes it, or else as it is."""
+    if not (settings and settings.catalogue):
+        return designation
+    found = _from_catalogue(designation, Catalogue(settings.catalogue))
+    return found if isinstance(found, str) else msgspec.convert(found, Bearing)
 
 
-def _without_title(lines: list[str]) -> list[str]:
-    """Blank a first line of prose, unless it looks like a setting that lost its colon."""
-    for number, line in enumerate(lines):
-        if line.strip() and not line.lstrip().startswith("#"):
-            word = line.split()[0].lower()
-            is_setting = difflib.get_close_matches(word, Settings.__struct_fields__, cutoff=0.85)
-            if ":" not in line and line[0].isalnum() and not is_setting:
-                return [*lines[:number], "", *lines[number + 1 :]]
-            break
-    return lines
-
-
-def _mend_decimal_commas(line: str) -> str:
-    """Quote 7,92 in {a: 7,92}, where YAML would see a key 92."""
-    return _DECIMAL_COMMA_IN_BRACES.sub(
-        lambda found: re.sub(r"(-?\d+,\d+)", r'"\1"', found[0], count=1), line
-    )
+def _from_catalogue(given: Any, catalogue: Catalogue) -> Any:
+    """Fill in what the catalogue has, for each bearing that is given by designation alone."""
+    if isinstance(given, list):
+        return [_from_catalogue(each, catalogue) for each in given]
+    own = {"designation": given} if isinstance(given, str) else given or {}
+    if not own.get("designation") or any(map(own.get, _DESCRIBING)):
+        return given
+    listed = catalogue.find(own["designation"])
+    return given if listed is None else listed | own
 
 
 def _plainly(problem: str) -> str:
@@ -93,6 +66,7 @@ def _plainly(problem: str) -> str:
         ("Expected `int`", "expected a whole number"),
         ("Expected `array` of length", "expected a list of length"),
         ("Expected `str` of length >= 1", "expected some text"),
+        ("Expected `str` of length", "expected text of length"),
     ):
         problem = problem.replace(jargon, words)
     return problem
@@ -116,6 +90,8 @@ class _Reader:
             if kind.includes_none and _is_null(node):
                 return None
             options = [each for each in kind.types if not isinstance(each, types.NoneType)]
+            if any(map(_is_range, options)):
+                node = _as_range(node)
             fitting = [each for each in options if isinstance(node, _node_class(each))]
             kind = (fitting or options)[0]
         if isinstance(kind, types.StructType):
@@ -126,27 +102,48 @@ class _Reader:
                 key: self.read(value, kind.value_type, f"{place}.{key}") for key, value in pairs
             }
         if isinstance(kind, types.VarTupleType | types.TupleType):
-            item = kind.item_type if isinstance(kind, types.VarTupleType) else kind.item_types[0]
             nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]
-            return [self.read(each, item, f"{place}[{index}]") for index, each in enumerate(nodes)]
+            return [
+                self.read(each, _item_type(kind), f"{place}[{index}]")
+                for index, each in enumerate(nodes)
+            ]
         if not isinstance(node, yaml.ScalarNode) or _is_null(node):
             raise self.error(place, "expected one value here")
-        return self._scalar(node.value.strip(), kind, place)
+        try:
+            return self._scalar(node.value.strip(), kind, place.rpartition(".")[2].split("[")[0])
+        except ValueError as error:
+            raise self.error(place, str(error)) from None
 
     def _struct(self, node: yaml.Node, kind: types.StructType, place: str) -> dict[str, Any]:
         fields = {field.encode_name: field for field in kind.fields}
         values = {}
         for key, value in self._pairs(node, place).items():
-            if key not in fields:
+            name, here = key, f"{place}.{key}"
+            if key not in fields and f"{key}_s" in fields and scalars.is_duration(f"{key}_s"):
+                name = f"{key}_s"
+                self.lines[f"{place}.{name}"] = self.lines.get(here, value.start_mark.line + 1)
+                value = self._in_seconds(value, here)
+            if name not in fields:
                 hint = suggestion(key, fields)
                 if key == "password":
                     hint = "a password goes in password_file or password_env"
-                raise self.error(f"{place}.{key}", f"unknown setting; {hint}")
-            values[key] = self.read(value, fields[key].type, f"{place}.{key}")
+                raise self.error(here, f"unknown setting; {hint}")
+            if name in values:
+                raise self.error(here, "set twice, with and without _s; keep one")
+            values[name] = self.read(value, fields[name].type, f"{place}.{name}")
         missing = [name for name, field in fields.items() if field.required and name not in values]
         if missing:
             raise self.error(place, f"add the missing setting {', '.join(missing)}")
         return values
+
+    def _in_seconds(self, node: yaml.Node, place: str) -> yaml.Node:
+        """A setting that is written without its `_s` must have a unit in its value."""
+        if not isinstance(node, yaml.ScalarNode) or _is_null(node):
+            return node
+        try:
+            return yaml.ScalarNode("", repr(parse_duration(node.value)), node.start_mark)
+        except ValueError as error:
+            raise self.error(place, str(error)) from None
 
     def _pairs(
         self, node: yaml.Node, place: str, *, fold_case: bool = True, depth: int = 0
@@ -168,34 +165,38 @@ class _Reader:
             own[key] = value
         return merged | own
 
-    def _scalar(self, text: str, kind: types.Type, place: str) -> Any:
+    def _scalar(self, text: str, kind: types.Type, name: str) -> Any:
         if isinstance(kind, types.LiteralType):
-            choice = _SPELLINGS.get(text.lower(), text.lower())
-            if choice not in kind.values:
-                choices = suggestion(choice, map(str, kind.values))
-                raise self.error(place, f"{quoted(text)} is not allowed; {choices}")
-            return choice
+            return scalars.choice(text, kind.values)
         if isinstance(kind, types.BoolType):
-            if text.lower() not in _TRUTHS:
-                raise self.error(place, f"expected true or false, not {quoted(text)}")
-            return _TRUTHS[text.lower()]
-        if isinstance(kind, types.IntType | types.FloatType):
-            return self._number(text, isinstance(kind, types.IntType), place)
+            return scalars.truth(text)
+        if isinstance(kind, types.IntType):
+            return scalars.whole_number(text, name)
+        if isinstance(kind, types.FloatType):
+            return scalars.ratio(text) if name.endswith("_ratio") else scalars.number(text, name)
+        if isinstance(kind, types.DateType):
+            return scalars.day(text)
         if isinstance(kind, types.CustomType):
             return self.path.absolute().parent / Path(text)
         return text
 
-    def _number(self, text: str, whole: bool, place: str) -> float:
-        if _COULD_BE_THOUSANDS.fullmatch(text):
-            either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
-            raise self.error(place, f"{text} is ambiguous; write {either}")
-        try:
-            number = float(text.replace(",", "."))
-        except ValueError:
-            raise self.error(place, f"expected a number, not {quoted(text)}") from None
-        if whole and not number.is_integer():
-            raise self.error(place, f"expected a whole number, not {quoted(text)}")
-        return int(number) if whole else number
+
+def _item_type(kind: types.VarTupleType | types.TupleType) -> types.Type:
+    return kind.item_type if isinstance(kind, types.VarTupleType) else kind.item_types[0]
+
+
+def _is_range(kind: types.Type) -> bool:
+    return isinstance(kind, types.VarTupleType | types.TupleType) and isinstance(
+        _item_type(kind), types.FloatType
+    )
+
+
+def _as_range(node: yaml.Node) -> yaml.Node:
+    ends = scalars.range_ends(node.value.strip()) if isinstance(node, yaml.ScalarNode) else None
+    if ends is None:
+        return node
+    items = [yaml.ScalarNode("", each, node.start_mark) for each in ends]
+    return yaml.SequenceNode("", items, node.start_mark)
 
 
 def _node_class(kind: types.Type) -> type[yaml.Node]:

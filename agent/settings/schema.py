@@ -3,17 +3,17 @@
 import math
 from datetime import date
 from fnmatch import fnmatchcase
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from urllib.parse import unquote, urlsplit
 
-import msgspec
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
-from agent.bearing import CATALOGUE, Bearing, FittedBearing, Positive
+from agent.bearing import Bearing, FittedBearing, Positive, Text, several
 from agent.errors import SettingsError
+from agent.settings.literals import take_literals
 from agent.settings.payload import PayloadSettings
 from agent.text import suggestion
 from agent.topics import DEFAULT_PREFIX, check_name, check_prefix
@@ -26,7 +26,6 @@ Hertz = Annotated[float, Meta(ge=0, le=1e7)]
 Rpm = Annotated[float, Meta(ge=0.01, le=1e6)]
 # Not tuple[Rpm, Rpm]: msgspec 0.23 crashes on a union of a bounded number and a fixed tuple.
 RpmRange = Annotated[tuple[Rpm, ...], Meta(min_length=2, max_length=2)]
-Text = Annotated[str, Meta(min_length=1, max_length=200)]
 
 DEFAULT_INTERVAL_S = 60.0
 BROKER_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -90,6 +89,9 @@ class PlanningSettings(Struct, frozen=True, kw_only=True):
     max_failure_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.2
     next_stop: date | None = None
 
+    def __post_init__(self) -> None:
+        take_literals(self)
+
 
 class ContextSource(Struct, frozen=True, kw_only=True):
     """One value on another topic. With no `field`, the whole payload is the value."""
@@ -98,6 +100,12 @@ class ContextSource(Struct, frozen=True, kw_only=True):
     field: Annotated[str, Meta(min_length=1)] | None = None
     scale: float = 1.0
     stale_s: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if set(self.topic) & set("+#"):
+            raise ValueError("a context topic is one topic, with no + or #")
+        if not self.scale:
+            raise ValueError("scale must not be 0")
 
 
 class ContextSettings(Struct, frozen=True, kw_only=True):
@@ -119,7 +127,7 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     """One sensor, or every sensor whose name matches a glob."""
 
     id: str
-    bearing: Bearing | str | tuple[Bearing | str, ...] | None = None
+    bearing: several.Bearings = None
     shaft_rpm: Rpm | RpmRange | None = None
     sample_rate_hz: Annotated[float, Meta(ge=1, le=1e7)] | None = None
     interval_s: Annotated[float, Meta(ge=0.001, le=1e8)] | None = None
@@ -148,12 +156,15 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_name(self.id, glob=True)
-        force_setattr(self, "bearing", _as_bearing(self.bearing))
-        if isinstance(self.shaft_rpm, list):
-            force_setattr(self, "shaft_rpm", tuple(self.shaft_rpm))
-        _ = self.bearings
-        if self.speed_range_rpm and self.speed_range_rpm[0] > self.speed_range_rpm[1]:
+        force_setattr(self, "bearing", several.as_bearings(self.bearing))
+        take_literals(self, but="bearing")
+        several.fitted(self.bearing)
+        speeds = self.shaft_rpm
+        if isinstance(speeds, tuple) and not (len(speeds) == 2 and 0 < speeds[0] <= speeds[1]):
             raise ValueError("shaft_rpm is one number or [low, high], with low below high")
+        limits = self.velocity_limits_mm_s
+        if limits and limits[0] >= limits[1]:
+            raise ValueError("velocity_limits_mm_s is [warning, critical], with warning the lower")
         if self.demodulation_hz and self.demodulation_hz[0] >= self.demodulation_hz[1]:
             raise ValueError("demodulation_hz is [low, high], with low below high")
         has_scale = self.scale or (self.payload and self.payload.scale_field)
@@ -162,7 +173,7 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
         if self.detector == "rulsurv" and not (self.rulsurv.life_s or self.l10_life_s):
             raise ValueError(
                 "detector: rulsurv needs rulsurv.life_s, or load_kn and the bearing's "
-                "dynamic_rating_kn for the L10 life"
+                "dynamic_rating_kn for the L10 life, with shaft_rpm"
             )
         if self.payload:
             self.payload.check_against(self.is_glob, self.channels, self.sample_rate_hz)
@@ -170,15 +181,12 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     @property
     def described_bearings(self) -> tuple[Bearing, ...]:
         """Each bearing as it was described, whichever form `bearing` has."""
-        given = self.bearing if isinstance(self.bearing, tuple) else (self.bearing,)
-        return tuple(
-            _named(each) if isinstance(each, str) else each for each in given if each is not None
-        )
+        return several.described(self.bearing)
 
     @property
     def bearings(self) -> tuple[FittedBearing, ...]:
         """The bearings that this sensor hears, with their fault orders. There may be none."""
-        return tuple(each.fitted for each in self.described_bearings)
+        return several.fitted(self.bearing)
 
     @property
     def geometry(self) -> Bearing:
@@ -213,19 +221,6 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
         if not (self.described_bearings and self.nominal_rpm):
             return None
         return self.geometry.l10_life_s(self.load_kn, self.nominal_rpm)
-
-
-@lru_cache(maxsize=4096)
-def _named(name: str) -> Bearing:
-    return CATALOGUE.get(name.lower()) or Bearing(designation=name)
-
-
-def _as_bearing(given: Any) -> Any:
-    if isinstance(given, list | tuple):
-        return tuple(map(_as_bearing, given))
-    if isinstance(given, dict):
-        return msgspec.convert(given, Bearing)
-    return str(given) if isinstance(given, int) else given
 
 
 class HttpSettings(Struct, frozen=True, kw_only=True):
@@ -269,6 +264,7 @@ class Settings(Struct, frozen=True, kw_only=True, dict=True):
     broker: BrokerSettings = BrokerSettings()
     state_dir: Path = Path("state")
     topic_prefix: str = DEFAULT_PREFIX
+    catalogue: Path | None = None
     http: HttpSettings | None = None
     storage: StorageSettings = StorageSettings()
     limits: LimitSettings = LimitSettings()

@@ -1,0 +1,101 @@
+"""How close a geometry estimated from a designation comes to a published one.
+
+python -m benchmarks.bearings
+"""
+
+from statistics import mean
+from typing import NamedTuple
+
+from agent.bearing import Bearing, Fault
+from bearingwatch.terminal import say, say_table
+
+RACES: tuple[Fault, ...] = ("outer_race", "inner_race")
+
+
+def _geometry(count: int, element_mm: float, pitch_mm: float, angle_deg: float = 0) -> Bearing:
+    return Bearing(
+        rolling_elements=count,
+        element_diameter_mm=element_mm,
+        pitch_diameter_mm=pitch_mm,
+        contact_angle_deg=angle_deg,
+    )
+
+
+# The test bearings of public data sets, with the figures that each set's authors give. They are
+# second-hand, from the descriptions in the Python package bearing-datasets 0.3.0. HUST gives no
+# pitch diameter, so the mean diameter stands for it.
+PUBLISHED = [
+    ("NTN 6201", "VBL-VA001", Bearing(bpfo=2.62, bpfi=4.38)),
+    ("SKF 6203-2RS", "CWRU", Bearing(bpfo=3.0530, bpfi=4.9469, bsf=3.9874)),
+    ("NSK 6203ZZ", "Ottawa", _geometry(8, 6.77, 28.5)),
+    ("FAG 6203", "Paderborn", _geometry(8, 6.75, 28.55)),
+    ("6204", "UOS", _geometry(8, 7.94, 34.57)),
+    ("6204", "HUST", _geometry(8, 7.6, 33.5)),
+    ("SKF 6205-2RS", "CWRU", _geometry(9, 7.94, 39.04)),
+    ("NSK 6205 DDU", "KAIST", _geometry(9, 7.90, 38.5)),
+    ("6206", "HUST", _geometry(9, 9.0, 46)),
+    ("6207", "HUST", _geometry(9, 11.0, 53.5)),
+    ("6208", "HUST", _geometry(9, 12.0, 60)),
+    ("61806-2RS", "Paderborn", _geometry(19, 3.18, 35.5)),
+    ("LDK UER204", "XJTU-SY", _geometry(8, 7.92, 34.55)),
+    ("ER-10K", "PHM 2009", _geometry(8, 7.9375, 33.5)),
+    ("ER-16K", "Ottawa", _geometry(9, 7.94, 38.52)),
+    ("FAG QJ212TVP", "DLR", _geometry(15, 15.87, 85.15, 35)),
+    ("NJ204", "UOS", _geometry(11, 7.5, 34)),
+    ("NU205", "Army PLA", Bearing(bpfo=5.2325, bpfi=7.7675, bsf=2.4666)),
+    ("NU206-E-XL-TVP2", "Saarland", Bearing(bpfo=5.24, bpfi=7.76, bsf=2.49)),
+    ("FAG 22205E1KC3", "UPM CITEF", Bearing(bpfo=6.1852, bpfi=8.8148, bsf=5.4030)),
+    ("30204", "UOS", _geometry(15, 6.2, 35.8, 12.6)),
+    ("32305", "BJTU", Bearing(bpfo=5.111, bpfi=7.889, bsf=2.203)),
+]
+
+
+class Miss(NamedTuple):
+    """Relative errors: the larger of the two races', and the ball's."""
+
+    likeliest_race: float
+    nearest_race: float
+    nearest_ball: float
+    rule_of_thumb_race: float
+
+
+def miss(designation: str, published: Bearing) -> Miss:
+    """Compare with an estimate. The rule of thumb is 0.4 and 0.6 times the true element count."""
+    true = published.fitted.fault_orders
+    variants = Bearing(designation=designation).fitted.variants
+    races = [max(abs(each[race] / true[race] - 1) for race in RACES) for each in variants]
+    ball = min(abs(each["ball"] / true["ball"] - 1) for each in variants)
+    count = round(true["outer_race"] + true["inner_race"])
+    rule = max(abs(0.4 * count / true["outer_race"] - 1), abs(0.6 * count / true["inner_race"] - 1))
+    return Miss(races[0], min(races), ball, rule)
+
+
+def main() -> None:
+    misses = [miss(designation, published) for designation, _, published in PUBLISHED]
+    rows = [
+        [
+            designation,
+            source,
+            str(len(Bearing(designation=designation).fitted.variants)),
+            *(f"{each:.1%}" for each in errors),
+        ]
+        for (designation, source, _), errors in zip(PUBLISHED, misses, strict=True)
+    ]
+    for label, summary in (("Mean", mean), ("Worst", max)):
+        rows.append(
+            [label, "", "", *(f"{summary(each):.1%}" for each in zip(*misses, strict=True))]
+        )
+    header = [
+        "Bearing",
+        "Data set",
+        "Variants",
+        "Race, likeliest",
+        "Race, nearest",
+        "Ball, nearest",
+    ]
+    say_table([*header, "Race, 0.4 and 0.6 × true count"], rows, labels=2)
+    say("The estimator's proportions were chosen with these bearings known; none is held out.")
+
+
+if __name__ == "__main__":
+    main()
