@@ -230,9 +230,9 @@ def _from_size(bearing: Bearing) -> _Understood:
     count = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
     angles = " or ".join(f"{each:g}°" for each in size.contact_angles_deg)
     origin = (
-        f"estimated for a {size.bore_mm:g} × {size.outside_mm:g} mm "
-        f"{size.type.replace('_', ' ')} bearing{f' at {angles}' if angles else ''}, "
-        f"with {count} {_elements(bearing)} in a row"
+        f"estimated from its size: {size.type.replace('_', ' ')}, "
+        f"{size.bore_mm:g} × {size.outside_mm:g} mm{f', {angles}' if angles else ''}, "
+        f"{count} {_elements(bearing)} in a row"
     )
     return _Understood([each.orders() for each in geometries], origin, estimated=True)
 

@@ -43,7 +43,10 @@ _PROPORTIONS: dict[BearingType, _Proportions] = {
 # Thin rings need more of the section for themselves, and in series 160 the width limits the ball.
 _THIN = _Proportions(_Span(0.24, 0.28, 0.32), _Span(0.49, 0.56, 0.62))
 _NARROW = _Proportions(_Span(0.19, 0.23, 0.28), _Span(0.47, 0.54, 0.61))
-_THIN_BELOW = 1.45  # D / d
+# A large, deep section leaves relatively more room: its balls are about 5/8 of its height.
+_HEAVY = _Proportions(_Span(0.285, 0.315, 0.33), _Span(0.54, 0.59, 0.63))
+_THIN_BELOW, _HEAVY_ABOVE = 1.45, 1.7  # D / d
+_MINIATURE_BELOW_MM, _LARGE_FROM_MM = 10, 45
 _PITCH_OVER_MEAN = 1.007  # Makers put the pitch circle at the mean diameter, or a little outside.
 _STEPS = 40
 _DISTINCT = 0.02  # Diameters closer than this give lines that slip alone would cover.
@@ -91,6 +94,10 @@ def plausible_geometries(size: Size, rolling_elements: int | None = None) -> lis
 def _proportions(size: Size) -> _Proportions:
     if size.is_narrow:
         return _NARROW
-    if size.type == "deep_groove" and size.outside_mm < _THIN_BELOW * size.bore_mm:
-        return _THIN
+    if size.type == "deep_groove":
+        depth = size.outside_mm / size.bore_mm
+        if depth < _THIN_BELOW or size.bore_mm < _MINIATURE_BELOW_MM:
+            return _THIN
+        if depth > _HEAVY_ABOVE and size.bore_mm >= _LARGE_FROM_MM:
+            return _HEAVY
     return _PROPORTIONS[size.type]

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 from datetime import date
 
+from agent.settings.units import unit_named
 from agent.text import parse_duration, parse_number, quoted, suggestion
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_SPELLINGS = {"m/s²": "m/s2", "m/s^2": "m/s2", "5.0": "5"}
+_SPELLINGS = {"5.0": "5"}
 # A number may repeat the unit that ends its setting's name, or give a multiple of it.
 _UNITS = {
     "rpm": {"rpm": 1.0, "r/min": 1.0, "1/min": 1.0},
@@ -70,7 +71,7 @@ def truth(text: str) -> bool:
 def choice(text: str, choices: Iterable[object]) -> object:
     by_spelling = {str(each).lower(): each for each in choices}
     word = _SPELLINGS.get(text.lower(), text.lower())
-    for each in (word, re.sub(r"[ -]", "_", word), word.replace("²", "2").replace("^", "")):
+    for each in (word, re.sub(r"[ -]", "_", word), (unit_named(text) or "").lower()):
         if each in by_spelling:
             return by_spelling[each]
     raise ValueError(f"{quoted(text)} is not allowed; {suggestion(word, by_spelling)}")

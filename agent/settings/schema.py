@@ -15,10 +15,10 @@ from agent.bearing import Bearing, FittedBearing, Positive, Text, several
 from agent.errors import SettingsError
 from agent.settings.literals import take_literals
 from agent.settings.payload import PayloadSettings
+from agent.settings.units import MV_PER_UNIT, Unit
 from agent.text import suggestion
-from agent.topics import DEFAULT_PREFIX, check_name, check_prefix
+from agent.topics import DEFAULT_PREFIX, TopicPattern, check_name, check_prefix
 
-Unit = Literal["g", "mg", "m/s2", "counts"]
 Sensitivity = Literal["low", "normal", "high"]
 MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
 Count = Annotated[int, Meta(ge=1)]
@@ -102,8 +102,7 @@ class ContextSource(Struct, frozen=True, kw_only=True):
     stale_s: Positive | None = None
 
     def __post_init__(self) -> None:
-        if set(self.topic) & set("+#"):
-            raise ValueError("a context topic is one topic, with no + or #")
+        TopicPattern(self.topic)
         if not self.scale:
             raise ValueError("scale must not be 0")
 
@@ -153,6 +152,9 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     tachometer: TachometerSettings | None = None
     velocity_limits_mm_s: tuple[Positive, Positive] | None = None
     in_service_s: Annotated[float, Meta(ge=0, le=1e10)] = 0.0
+    mv_per_g: Positive | None = None
+    mv_per_mm_s: Positive | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
 
     def __post_init__(self) -> None:
         check_name(self.id, glob=True)
@@ -170,6 +172,14 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
         has_scale = self.scale or (self.payload and self.payload.scale_field)
         if self.unit == "counts" and not has_scale:
             raise ValueError("unit: counts needs scale, in g per count")
+        if self.mv_per_g and self.mv_per_mm_s:
+            raise ValueError(
+                "set mv_per_g for an accelerometer or mv_per_mm_s for a velocity sensor, not both"
+            )
+        if self.unit in MV_PER_UNIT and not (self.mv_per_g or self.mv_per_mm_s):
+            raise ValueError(
+                f"unit: {self.unit} needs the sensor's calibration: mv_per_g or mv_per_mm_s"
+            )
         if self.detector == "rulsurv" and not (self.rulsurv.life_s or self.l10_life_s):
             raise ValueError(
                 "detector: rulsurv needs rulsurv.life_s, or load_kn and the bearing's "
