@@ -145,7 +145,7 @@ class Weeks:
 
 @cache
 def _samples(rig: SplicedRig, file: str) -> Floats:
-    samples = rig.g_per_unit * np.load(data() / rig.folder / file).astype(np.float32)
+    samples = rig.g_per_unit * np.load(data() / rig.folder / file).T.astype(np.float32, "C")
     return np.asarray(samples - samples.mean(axis=1, keepdims=True))
 
 
