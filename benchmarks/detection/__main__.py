@@ -3,7 +3,7 @@
 import argparse
 
 from benchmarks.common import report
-from benchmarks.detection import factory, onsets, weeks
+from benchmarks.detection import factory, onsets, weeks, years
 from benchmarks.detection.contenders import CONTENDERS, Contest
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "pronostia": onsets.pronostia,
     "weeks": weeks.healthy,
     "mixed": weeks.mixed,
+    "years": years.score,
 }
 
 

@@ -120,7 +120,8 @@ class _Watch:
             assert assessment is not None, "no case sends a frame twice"
             assert assessment.reading is not None
             reading = replace(assessment.reading, signals={})
-            self.measured.append((name, reading, running))
+            if data.indicators is None:
+                self.measured.append((name, reading, running))
         else:
             assessment, reading = monitor.update_reading(data, **more), data
         status, first = assessment.status, next(iter(reading.channels.values()))
@@ -162,8 +163,11 @@ def _record(arrival: Arrival) -> bytes:
     """Return what the release can use of a frame, as `in_release.replay` reads it."""
     name, data, _ = arrival
     facts = {"time_s": data.time_s, "shaft_rpm": data.shaft_rpm}
+    channels: object = data.channels
     samples = b""
-    if isinstance(data, Frame):
+    if isinstance(data, Frame) and data.indicators is not None:
+        channels = data.indicators
+    elif isinstance(data, Frame):
         facts["sample_rate_hz"], samples = data.sample_rate_hz, data.samples.tobytes()
-    record = msgspec.msgpack.encode((name, facts, data.channels, samples))
+    record = msgspec.msgpack.encode((name, facts, channels, samples))
     return len(record).to_bytes(in_release.LENGTH_BYTES) + record

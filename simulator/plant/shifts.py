@@ -57,11 +57,8 @@ class Shifts:
 
     def work(self, period: Period, times_s: Floats, random: np.random.Generator) -> Work:
         """Deal out the jobs. A longer period begins with the same ones."""
-        shortest_h, longest_h = self.job_h
-        lengths, pauses = random.random((math.ceil(period.days * 24 / shortest_h) + 1, 2)).T
-        ends_s = period.start_s + HOUR_S * np.cumsum(
-            shortest_h + lengths * (longest_h - shortest_h)
-        )
+        lengths, pauses = random.random((math.ceil(period.days * 24 / self.job_h[0]) + 1, 2)).T
+        ends_s = period.start_s + HOUR_S * np.cumsum(np.interp(lengths, (0, 1), self.job_h))
         job, hour = np.searchsorted(ends_s, times_s), period.hour_of_day(times_s)
         is_open = (self.hours[0] <= hour) & (hour < self.hours[1])
         is_open &= period.day_of_week(times_s) < self.days_a_week

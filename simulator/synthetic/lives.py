@@ -33,6 +33,7 @@ SHORTEST_LIFE = 60  # Frames.
 ONSET_SHARES = (0.55, 0.8)  # Of the life.
 FIRST_DAMAGE = 0.3  # The impacts' level over the healthy one, at onset.
 LAST_DAMAGE = (8.0, 12.0)  # And at failure.
+BENDS = (0.8, 1.4)  # Above 1, the growth is slower at first.
 RUN_IN_FRAMES = 6.0
 RUN_IN_SHARES = (-0.2, 0.5)
 LEVEL_JITTER = 0.03
@@ -49,6 +50,22 @@ class Episode:
     start: int
     frames: int = 1
     speed: float = 1.4  # For a speed change, over the rig's speed.
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How a defect's impacts grow: about exponentially, from FIRST_DAMAGE to `last`."""
+
+    last: float
+    bend: float
+
+    @classmethod
+    def draw(cls, random: np.random.Generator) -> "Growth":
+        return cls(random.uniform(*LAST_DAMAGE), random.uniform(*BENDS))
+
+    def at(self, progress: float | Floats) -> Floats:
+        """Return the impacts' level over the healthy one, at a share of the course."""
+        return np.asarray(FIRST_DAMAGE * (self.last / FIRST_DAMAGE) ** (progress**self.bend))
 
 
 @dataclass(frozen=True)
@@ -83,8 +100,7 @@ class SyntheticBearing:
         """Yield its frames until it fails, or `most` intervals have passed."""
         rig, traits = self.rig, np.random.default_rng([self.seed, 0])
         level_g, run_in = traits.uniform(0.25, 0.5), traits.uniform(*RUN_IN_SHARES)
-        growth = math.log(traits.uniform(*LAST_DAMAGE) / FIRST_DAMAGE)
-        bend = traits.uniform(0.8, 1.4)
+        growth = Growth.draw(traits)
         age, index, samples = 0, 0, np.zeros((rig.channels, rig.samples))
         while age < self.life and index != most:
             random = np.random.default_rng([self.seed, 1, index])
@@ -99,7 +115,7 @@ class SyntheticBearing:
                 samples = RESTING_NOISE_G * random.standard_normal(samples.shape)
             elif "repeat" not in now:
                 progress = max(age - self.onset, 0) / max(self.life - 1 - self.onset, 1)
-                damage = FIRST_DAMAGE * math.exp(growth * progress**bend) * (age >= self.onset)
+                damage = float(growth.at(progress)) * (age >= self.onset)
                 settling = 1 + run_in * math.exp(-age / RUN_IN_FRAMES)
                 samples = (
                     level_g
