@@ -33,10 +33,11 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="reuse measured readings; this names no faults"
     )
+    parser.add_argument("--jobs", type=int, default=1, help="processes for the years")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
-    contest = Contest(options.seed, options.years, options.speed, options.quick)
+    contest = Contest(options.seed, options.years, options.speed, options.quick, options.jobs)
     verdicts = [each for part in options.parts or PARTS for each in PARTS[part](contest)]
     report(
         f"Summary, seed {options.seed}" + ", from kept readings" * options.quick,

@@ -61,6 +61,7 @@ class Contest:
     years: int = 20
     speed: Literal["frame", "range"] = "frame"
     quick: bool = False
+    jobs: int = 1
 
     def traces(self, case: Case) -> dict[str, list[Trace]]:
         """Return each sensor's traces, in the order of CONTENDERS."""

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from bearingwatch.terminal import track
 from benchmarks.common import report
 from benchmarks.detection.cases import Arrival, Case, Trace, Verdict
 from benchmarks.detection.contenders import CONTENDERS, Contest
@@ -14,6 +16,7 @@ from simulator.plant.life import MachineLife
 from simulator.plant.machines import Damage, Sends, Tells, draw_machine
 from simulator.plant.shifts import DAY_S, SHIFTS, Period
 from simulator.synthetic.lives import BEARING_FAULTS
+from trainer.workers import Workers
 
 EARLIEST_START_S = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 SOUND_DAYS, MOST_DAYS = 365, 730
@@ -60,13 +63,17 @@ def case_of(life: MachineLife) -> Case:
 
 
 def score(contest: Contest) -> Iterator[Verdict]:
-    rows, outcomes = [], []
-    for number in range(contest.years):
-        life = drawn_life(contest.seed, number)
-        by_contender = zip(*contest.traces(case_of(life)).values(), strict=True)
-        outcomes.append([_outcome(life, traces) for traces in by_contender])
-        days = " ".join(map(str, outcomes[-1][0].false_days[:4]))
-        rows.append([life.machine.id, _described(life), *map(_cell, outcomes[-1]), days])
+    lives = [drawn_life(contest.seed, number) for number in range(contest.years)]
+    outcomes = Workers(contest.jobs, track=track).map(partial(_outcomes, contest), lives, "Years")
+    rows = [
+        [
+            life.machine.id,
+            _described(life),
+            *map(_cell, each),
+            " ".join(map(str, each[0].false_days[:4])),
+        ]
+        for life, each in zip(lives, outcomes, strict=True)
+    ]
     report(
         "Synthetic years: false alarms, and the share of the fault's course at its alarm",
         ["", "Machine", *CONTENDERS, "On days"],
@@ -86,6 +93,11 @@ def score(contest: Contest) -> Iterator[Verdict]:
         [f"{count} of {contest.years}" for count in caught],
         caught[0] == contest.years,
     )
+
+
+def _outcomes(contest: Contest, life: MachineLife) -> list[Outcome]:
+    by_contender = zip(*contest.traces(case_of(life)).values(), strict=True)
+    return [_outcome(life, traces) for traces in by_contender]
 
 
 def _outcome(life: MachineLife, traces: tuple[Trace, ...]) -> Outcome:
