@@ -10,11 +10,12 @@ import typer
 from agent import __version__
 from agent.errors import BearingwatchError
 from agent.text import printable
-from bearingwatch.commands import demo, gateway, operating, publishing, recordings, training
+from bearingwatch import usage
+from bearingwatch.commands import check, demo, gateway, operating, publishing, recordings, training
 from bearingwatch.terminal import log_to_terminal, tolerate_any_text
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
-    "Start": [demo.demo, gateway.init, gateway.check, gateway.run],
+    "Start": [demo.demo, gateway.init, check.check, gateway.run],
     "Recordings": [publishing.replay, publishing.simulate, recordings.analyze, recordings.diagnose],
     "Plant floor": [
         operating.alerts,
@@ -27,6 +28,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
 }
 
 app = typer.Typer(
+    cls=usage.Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -34,7 +36,7 @@ app = typer.Typer(
 )
 for _group, _commands in _GROUPS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_group)(_command)
+        app.command(cls=usage.Command, rich_help_panel=_group)(_command)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -11,14 +11,11 @@ http:
 
 sensors:
   - id: pump-*                  # A name or a glob. pump-7 sends to bearingwatch/sensors/pump-7/frame.
-    bearing:                    # From the maker's data sheet.
-      rolling_elements: 9
-      element_diameter_mm: 7.94
-      pitch_diameter_mm: 39.04
-      contact_angle_deg: 0
-    shaft_rpm: 1480             # A frame's own value wins, as for the sample rate.
-    sample_rate_hz: 25600
-    interval_s: 60              # From one frame to the next.
+    bearing: 6205-2RS           # As on its ring. Or {bpfo: 3.58, bpfi: 5.42}, or leave it out.
+    shaft_rpm: 1480             # On a drive, give the range: [700, 1500].
+    sample_rate_hz: 25600       # A frame's own rate and speed win over these.
+    interval: 1min              # From one frame to the next.
     sensitivity: normal         # high alarms sooner and more often, low later and less often.
-    # machine_class: medium_rigid   # Adds the ISO 20816 zone.
-    # model: plant.model        # From `bearingwatch train`. Alarms work without one.
+    # area: Pump house          # Groups sensors on the page.
+    # machine_class: medium_rigid   # Alerts on velocity in ISO 20816 zones C and D.
+    # planning: {horizon: 14d}  # Alert when failure within this running time is over 20% likely.

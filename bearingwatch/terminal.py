@@ -5,17 +5,20 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from typing import TypeVar
 
 import msgspec
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from agent.frames.limits import EARLIEST_DATE_S
 from agent.messages import Alert, Status
-from agent.monitor.wording import life_span
+from agent.prognosis.wording import life_summary
 from agent.text import printable
 
 Item = TypeVar("Item")
@@ -31,6 +34,7 @@ _STYLES = {
     "critical": "bold red",
     "sensor_fault": "magenta",
     "no_data": "magenta",
+    "lost": "magenta",
 }
 
 
@@ -54,6 +58,16 @@ def say(text: str | Text = "", style: str | None = None) -> None:
     screen.print(line, soft_wrap=not screen.is_terminal)
 
 
+def say_indented(text: str, by: int = 4, style: str | None = "dim") -> None:
+    """Print a remark under a line of results. On a terminal, its wrapped lines stay indented."""
+    screen, words = console(), text.lstrip(" ")
+    by += len(text) - len(words)
+    if screen.is_terminal:
+        screen.print(Padding(Text(printable(words), style or ""), (0, 0, 0, by), expand=False))
+    else:
+        say(" " * by + words)
+
+
 def note(text: str) -> None:
     """Print a line that is not a result."""
     print(printable(text), file=sys.stderr, flush=True)
@@ -64,43 +78,78 @@ def say_json(value: object) -> None:
     print(msgspec.json.encode(value).decode(), flush=True)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]], labels: int = 1) -> None:
     """Print a table whose first `labels` columns are text, and the others numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, heading in enumerate(header):
         table.add_column(heading, justify="left" if place < labels else "right", overflow="fold")
     for row in rows:
-        table.add_row(*map(printable, row))
-    console().print(table)
+        table.add_row(*(each if isinstance(each, Text) else printable(each) for each in row))
+    screen = console()
+    if not screen.is_terminal:  # A file or a pipe has room for every row on one line.
+        screen.width = max(
+            PIPE_WIDTH, screen.measure(table, options=screen.options.update_width(10_000)).maximum
+        )
+    screen.print(table)
+
+
+def is_date(time: str) -> bool:
+    """Return False for the time of a recording with no clock, which counts from zero."""
+    return not 0 <= _epoch_s(time) < EARLIEST_DATE_S
+
+
+def when(time: str, *, seconds: bool = False) -> str:
+    """Return a message's time in UTC, or as the time since the start if it is no date."""
+    if is_date(time):
+        return printable(time[: 19 if seconds else 16].replace("T", " "))
+    minutes, second = divmod(int(_epoch_s(time)), 60)
+    days, minutes = divmod(minutes, 1440)
+    return f"+{f'{days}d ' if days else ''}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def _epoch_s(time: str) -> float:
+    try:
+        return datetime.fromisoformat(time).timestamp()
+    except (ValueError, OverflowError):
+        return -1.0
+
+
+def state_text(state: str, width: int = 0) -> Text:
+    """Return a state in its colour."""
+    return Text(f"{printable(state):<{width}}", _STYLES.get(state, ""))
 
 
 def status_line(status: Status, name_width: int = 0) -> Text:
     """Return a sensor's state, fault and remaining life in one line."""
-    life = f"{life_span(status.rul)} left" if status.rul else ""
-    if status.rul and status.rul.target == "onset":
-        life = f"{life_span(status.rul)} to symptoms"
-    line = Text.assemble(
+    return Text.assemble(
         (f"{printable(status.sensor):<{name_width}} ", "bold"),
         (f"{status.frame:>5} ", "dim"),
-        (f"{status.state:<10} ", _STYLES.get(status.state, "")),
-        f"{status.fault or '':<10} ",
-        life + (", rated" if status.rul and status.rul.basis == "l10" else ""),
+        state_text(status.state, 10),
+        f" {status.fault or '':<10} ",
+        life_summary(status.rul, status.condition).line,
     )
-    line.rstrip()
-    return line
 
 
 def alert_lines(alert: Alert, event: str | None = None) -> Text:
-    """Return an alert as a heading, with its text below."""
-    tone = "cleared" if alert.event == "cleared" else alert.severity
+    """Return an alert as a heading, with its text and its advice below."""
+    is_cleared = alert.event == "cleared"
     by = f" by {alert.by}" if alert.by else ""
-    until = f", shelved until {alert.shelved_until}" if alert.shelved_until else ""
+    until = ""
+    if alert.shelved_until and not is_cleared:
+        is_said = (event or alert.event) == "shelved"
+        until = f"{'' if is_said else ', shelved'} until {when(alert.shelved_until)}"
+    is_news = event or alert.event in ("raised", "escalated", "updated")
     return Text.assemble(
-        (f"{printable(alert.time[:19].replace('T', ' '))} ", "dim"),
+        (f"{when(alert.time, seconds=True)} ", "dim"),
         (f"{printable(alert.sensor)} ", "bold"),
-        (f"{alert.severity} {event or alert.event}", _STYLES[tone]),
+        printable(f"({alert.name}) ") if alert.name else "",
+        (
+            f"{alert.severity} {event or alert.event}",
+            _STYLES["cleared" if is_cleared else alert.severity],
+        ),
         (printable(f"{by}{until} [{alert.alert_id}]"), "dim"),
         f"\n  {printable(alert.text)}",
+        f"\n  Advice: {printable(alert.advice)}" if alert.advice and is_news else "",
     )
 
 

@@ -3,6 +3,7 @@
 sensors:
   - &rig
     id: bearing-1
+    machine: ims                # The four bearings sit on one shaft.
     bearing: rexnord-za-2115
     shaft_rpm: 2000
     sample_rate_hz: 20480

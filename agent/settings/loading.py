@@ -163,7 +163,14 @@ class _Reader:
             if key in own:
                 raise self.error(f"{place}.{key}", "set twice; keep one")
             own[key] = value
-        return merged | own
+        # `interval` overrides a merged `interval_s`, and the other way round.
+        stems = {key.removesuffix("_s") if fold_case else key for key in own}
+        kept = {
+            key: value
+            for key, value in merged.items()
+            if key in own or (key.removesuffix("_s") if fold_case else key) not in stems
+        }
+        return kept | own
 
     def _scalar(self, text: str, kind: types.Type, name: str) -> Any:
         if isinstance(kind, types.LiteralType):

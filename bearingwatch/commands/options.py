@@ -1,7 +1,6 @@
 """The options that several commands share, and what they come to."""
 
 import math
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -12,13 +11,10 @@ from msgspec import structs
 from agent.errors import SettingsError
 from agent.settings.loading import load_settings
 from agent.settings.schema import BrokerSettings, Settings
-from agent.text import quoted, suggestion
+from agent.text import parse_duration, quoted, suggestion
 from agent.topics import DEFAULT_PREFIX, Topics, check_name, check_prefix
 
 DEFAULT_CONFIG = Path("bearingwatch.yaml")
-
-_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(s|m|min|h|d)")
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
 def sensor_name(text: str) -> str:
@@ -40,10 +36,10 @@ def one_of(word: str, choices: Iterable[str], option: str) -> Any:
 
 def seconds(text: str) -> float:
     """Read a span of time such as 90s, 30min, 8h or 2d."""
-    found = _DURATION.fullmatch(text.strip().lower())
-    if not found:
-        raise typer.BadParameter("give a number and a unit, such as 30min, 8h or 2d")
-    return float(found[1]) * _SECONDS[found[2]]
+    try:
+        return parse_duration(text.lower())
+    except ValueError:
+        raise typer.BadParameter("give a number and a unit, such as 30min, 8h or 2d") from None
 
 
 def speed_of(text: str) -> float | None:

@@ -1,0 +1,94 @@
+"""The course of one machine's runs as lines on the terminal: a line for each change."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from agent.messages import Alert, Status
+from agent.prognosis.wording import life_summary
+from agent.settings.schema import SensorSettings
+from agent.text import duration, printable
+from bearingwatch.terminal import is_date, say, say_indented, state_text, when
+
+
+class Timeline:
+    """Give it every status in time order, then `finish`."""
+
+    def __init__(self, names: Sequence[str], entry: SensorSettings) -> None:
+        self._title = f"Machine {entry.machine}" if len(names) > 1 else names[0]
+        if len(names) == 1 and entry.name and not entry.is_glob:
+            self._title += f": {entry.name}"
+        self._name_width = max(map(len, ("Sensor", *names))) if len(names) > 1 else 0
+        self._last: dict[str, Status] = {}
+        self._shown: dict[str, Status] = {}
+        self._counts: dict[str, Counter[str]] = {name: Counter() for name in names}
+
+    def add(self, status: Status, alerts: Sequence[Alert]) -> None:
+        if not self._last:
+            self._say_headings(status)
+        last, shown = self._last.get(status.sensor), self._shown.get(status.sensor)
+        self._last[status.sensor] = status
+        counts = self._counts[status.sensor]
+        counts.update([status.state, *(each.event for each in alerts)])
+        counts["frames"] += 1
+        before = {each.kind for each in last.notices} if last else set()
+        begun = [each for each in status.notices if each.kind not in before]
+        ended = before - {each.kind for each in status.notices}
+        is_changed = not shown or (
+            status.state != "stopped"  # A plant stops daily, so stops are counted and not listed.
+            and (shown.state, shown.fault) != (status.state, status.fault)
+        )
+        if is_changed or alerts or begun or ended:
+            self._say_row(status)
+        for alert in alerts:
+            say_indented(f"Alert {alert.event}: {alert.text}")
+            if alert.advice and alert.event in ("raised", "escalated"):
+                say_indented(f"Advice: {alert.advice}")
+        for notice in begun:
+            say_indented(f"Notice, {notice.kind}: {notice.text}")
+        for kind in sorted(ended):
+            say_indented(f"The {kind} notice has ended.")
+
+    def finish(self) -> None:
+        """Show where each run ended, and sum it up."""
+        for status in self._last.values():
+            if status is not self._shown[status.sensor]:
+                self._say_row(status)
+        for name, status in self._last.items():
+            counts = self._counts[name]
+            alarmed = counts["degrading"] + counts["critical"]
+            say(
+                f"{name}: {counts['frames']} frames, {counts['stopped']} stopped and {alarmed} "
+                f"under alarm. Age {duration(status.age_s)}. Alerts raised: {counts['raised']}."
+            )
+        say()
+
+    def _say_headings(self, first: Status) -> None:
+        say(self._title, "bold")
+        clock = "Time, UTC" if is_date(first.time) else "From the start"
+        figures = f"{'RMS, g':>7} {'mm/s':>7} {'rpm':>6}"
+        say(
+            f"{clock:<16} {self._name('Sensor')}{'Frame':>6} {figures}  {'State':<12} Finding",
+            "dim",
+        )
+
+    def _name(self, name: str) -> str:
+        return f"{printable(name):<{self._name_width}} " if self._name_width else ""
+
+    def _say_row(self, status: Status) -> None:
+        self._shown[status.sensor] = status
+        levels = [each["rms"] for each in status.features.values() if "rms" in each]
+        rms = f"{max(levels):.3g}" if levels else "-"
+        velocity = "-" if status.velocity_mm_s is None else f"{status.velocity_mm_s:.1f}"
+        velocity += f" {status.iso_zone}" if status.iso_zone else ""
+        rpm = f"{status.shaft_rpm:.0f}" if status.shaft_rpm else "-"
+        finding = filter(None, (status.fault, life_summary(status.rul, status.condition).line))
+        line = Text.assemble(
+            (f"{when(status.time):<16} ", "dim"),
+            (self._name(status.sensor), "bold"),
+            f"{status.frame:>6} {rms:>7} {velocity:>7} {rpm:>6}  ",
+            state_text(status.state, 12),
+            " " + ", ".join(finding),
+        )
+        say(line)
