@@ -1,1 +1,1 @@
-"""From indicators to a verdict on the sensor, the machine and the bearing."""
+"""Is the vibration beyond what this machine does, when well, at this operating point?"""

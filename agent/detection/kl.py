@@ -1,182 +1,108 @@
-"""The default detector: a baseline for each channel and speed, and one verdict from them all."""
+"""The default detector: the Kullback-Leibler divergence of each indicator from its reference.
+
+An indicator is taken as Gaussian in its logarithm. For two Gaussians of one spread,
+KL(present || reference) = z^2 / 2, where z is the distance of their means in spreads. Only a rise
+counts. A bearing's signature over the threshold is damage. The level is judged by how it rose.
+"""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from agent.detection.baseline import NORMAL_THRESHOLD, Baseline, BaselineState, log_indicators
-from agent.detection.pace import Pace
-from agent.indicators.reading import Indicators
-from agent.messages import ByChannel
+from agent.detection.baseline import Comparison, Rise
+from agent.detection.detector import Verdict
+from agent.detection.level import GROWING_RISE, LARGE_RISE, WIDEST_MARGIN, LevelHistory, alarm_limit
+from agent.detection.watched import WATCHED
 from agent.settings.schema import Sensitivity
 
-THRESHOLDS: dict[Sensitivity, float] = {"low": 27.0, "normal": NORMAL_THRESHOLD, "high": 6.0}
+THRESHOLDS: dict[Sensitivity, float] = {"low": 27.0, "normal": 12.0, "high": 6.0}  # In nats.
+NORMAL_SPREADS = math.sqrt(2 * THRESHOLDS["normal"])
 
-# Shares of the distance at which an alarm is raised.
-SUSPICIOUS = 0.6  # Beyond this nothing is learned.
-QUIET = 0.5  # Within this the cause of an alarm has gone.
+# Shares of the rise that reaches the threshold.
+UNEASY = 0.4
+QUIET = 0.5
 
-SAME_SPEED = 0.05
-SAME_SAMPLE_RATE = 0.2
-SPEED_EXPONENT = 2  # Healthy vibration may grow as fast as unbalance does.
-MOST_BASELINES = 24  # For one channel: enough for a tenfold range of speed.
-MOST_CHANNELS = 16
-
-SUBJECTS = {
-    "level": "vibration",
-    "kurtosis": "kurtosis",
-    "tones": "the hum at its fault frequencies",
-}
-
-
-class OperatingPoint(NamedTuple):
-    """What a baseline is valid for. The sample rate of a trend table is 0."""
-
-    shaft_rpm: float
-    sample_rate_hz: float
-
-
-@dataclass
-class Verdict:
-    """What one frame, with the few before it, says about the bearing."""
-
-    threshold: float
-    kl: ByChannel = field(default_factory=dict)
-    learning: bool = False
-    tripped: bool = False
-    quiet: bool = True
-    cause: str = ""
-    rise: float = 0.0  # The logarithm of level over normal, held by all the recent frames.
-    typical_rise: float = 0.0  # The same for their median,
-    latest_rise: float = 0.0  # and for this frame alone.
+YOUNG_WIDENING = 1.0  # At first a signature's spread is wider by this share.
+RUN_IN_RISE = math.log(2.0)
+WARM_UP_RISE = math.log(1.3)
 
 
 class KlState(Struct, kw_only=True):
-    """Each channel's baselines, the last used last."""
+    """What the detector remembers, besides the baseline."""
 
-    baselines: dict[str, list[BaselineState]] = {}
-    since_restart: int | None = None
+    level: LevelHistory = field(default_factory=LevelHistory)
+    since_start: int | None = None  # Frames since the machine started, while it warms up.
 
 
 class KlDetector:
-    """Compares each frame with what was learned at its speed."""
+    """Tells damage from change. `sensitivity` sets the threshold."""
 
     def __init__(self, state: KlState, sensitivity: Sensitivity) -> None:
-        self.state = state
-        self.threshold = THRESHOLDS[sensitivity]
-        self._limit = math.sqrt(2 * self.threshold)
-        self._baselines = {
-            channel: [Baseline(each) for each in states]
-            for channel, states in state.baselines.items()
-        }
+        self._state = state
+        self._threshold = THRESHOLDS[sensitivity]
+        self._spreads = math.sqrt(2 * self._threshold)
 
-    def baseline(self, channel: str, point: OperatingPoint) -> Baseline | None:
-        """Return the channel's baseline for this speed and sample rate, if it has one."""
-        fitting = [
-            each for each in self._comparable(channel, point) if _gap(each, point) <= SAME_SPEED
-        ]
-        return min(fitting, key=lambda each: _gap(each, point), default=None)
-
-    def note_stop(self) -> None:
-        """Expect a machine that is warming up when frames resume."""
-        self.state.since_restart = 0
-
-    def update(
-        self, channels: dict[str, Indicators], point: OperatingPoint, pace: Pace, *, frozen: bool
-    ) -> Verdict:
-        """Judge a frame. While `frozen`, as under an alarm, nothing is learned."""
-        verdict = Verdict(self.threshold)
-        slack = self._restart_slack(pace)
-        worst, used, rises = 0.0, [], []
-        for channel, indicators in channels.items():
-            logs = log_indicators(indicators)
-            baseline = self._use(channel, point, logs, indicators.get("mean", 0.0))
-            baseline.observe(logs, pace)
-            used.append(baseline)
-            allowance = _speed_allowance(baseline, point)
-            sustained, typical = baseline.distances(pace, slack, allowance)
-            names = baseline.state.names
-            verdict.kl[channel] = {
-                name: z * z / 2 for name, z in zip(names, sustained, strict=True)
-            }
-            verdict.learning |= baseline.state.seen < pace.learning
-            verdict.quiet &= bool(baseline.state.mean) and typical < QUIET * self._limit
-            if max(sustained, default=0.0) > worst:
-                worst = max(sustained)
-                verdict.cause = _describe(channel, baseline, sustained.index(worst))
-            rises.append(self._rises(channel, baseline, point, pace))
-        verdict.rise, verdict.typical_rise, verdict.latest_rise = map(max, zip(*rises, strict=True))
-        verdict.tripped = worst > self._limit
-        if not frozen:
-            for baseline in used:
-                baseline.advance(pace, trusted=worst <= SUSPICIOUS * self._limit)
+    def update(self, comparison: Comparison) -> Verdict:
+        verdict = Verdict(self._threshold)
+        youth = max(1 - comparison.learned_frames / comparison.pace.learning, 0.0)
+        divergences = {}
+        for name, rise in comparison.rises.items():
+            watched = WATCHED[name]
+            spread = max(rise.spread, watched.least_rise / NORMAL_SPREADS)
+            if name == "level":
+                distance = self._judge_level(rise, spread, comparison, verdict)
+            else:
+                spread *= 1 + YOUNG_WIDENING * youth
+                distance = rise.sustained / spread
+                verdict.limits[name] = rise.centre + self._spreads * spread
+                if watched.shows_damage:
+                    self._judge_signature(name, rise, self._spreads * spread, verdict)
+            divergences[name] = max(distance, 0.0) ** 2 / 2
+        verdict.kl = dict.fromkeys(comparison.channels, divergences)
         return verdict
 
-    def _restart_slack(self, pace: Pace) -> float:
-        since = self.state.since_restart
-        if since is None:
-            return 0.0
-        self.state.since_restart = since + 1 if since < pace.restart else None
-        return max(1 - since / pace.restart, 0.0)
+    def _judge_signature(self, name: str, rise: Rise, margin: float, verdict: Verdict) -> None:
+        verdict.quiet &= rise.typical < QUIET * margin
+        verdict.uneasy |= rise.typical > UNEASY * margin
+        verdict.imminent |= rise.latest > margin
+        if rise.sustained > margin:
+            watched = WATCHED[name]
+            verdict.damage[name] = _times_normal(watched.subject, rise.typical / watched.scale)
 
-    def _comparable(self, channel: str, point: OperatingPoint) -> list[Baseline]:
-        return [
-            each
-            for each in self._baselines.get(channel, ())
-            if math.isclose(
-                each.state.sample_rate_hz, point.sample_rate_hz, rel_tol=SAME_SAMPLE_RATE
-            )
-        ]
+    def _judge_level(
+        self, rise: Rise, spread: float, comparison: Comparison, verdict: Verdict
+    ) -> float:
+        """Fill in what the level says, and return its distance from normal in spreads."""
+        history, pace = self._state.level, comparison.pace
+        margin = min(self._spreads * spread, WIDEST_MARGIN)
+        slack = self._slack(comparison)
+        accepted = verdict.accepted = history.follow(comparison.level, rise, margin, pace)
+        scale = self._spreads / NORMAL_SPREADS
+        reading = history.read(rise.sustained, accepted, margin, slack, scale)
+        limit = alarm_limit(accepted, margin, scale * GROWING_RISE) - accepted
+        verdict.quiet &= rise.typical - accepted < QUIET * limit
+        verdict.uneasy |= rise.typical - accepted > UNEASY * limit
+        verdict.imminent |= rise.latest - accepted > max(limit, LARGE_RISE) + slack
+        verdict.limits["level"] = rise.centre + accepted + margin + slack
+        text = _times_normal("vibration", rise.typical - accepted)
+        if reading == "change":
+            verdict.change = _times_normal("vibration", rise.typical)
+        elif reading != "normal":
+            verdict.damage["level"] = text + (" after a gradual rise" * (reading == "growing"))
+        return self._spreads * (rise.sustained - accepted) / (margin + slack)
 
-    def _use(
-        self, channel: str, point: OperatingPoint, logs: dict[str, float], bias_g: float
-    ) -> Baseline:
-        """Return the baseline for this frame, new if need be, and forget the longest unused."""
-        baseline = self.baseline(channel, point) or Baseline(
-            BaselineState(
-                shaft_rpm=point.shaft_rpm,
-                sample_rate_hz=point.sample_rate_hz,
-                names=list(logs),
-                bias_g=bias_g,
-            )
-        )
-        others = [each for each in self._baselines.pop(channel, ()) if each is not baseline]
-        if len(others) >= MOST_BASELINES:
-            others.remove(next((each for each in others if not each.state.mean), others[0]))
-        self._baselines[channel] = [*others, baseline]
-        self.state.baselines.pop(channel, None)
-        self.state.baselines[channel] = [each.state for each in self._baselines[channel]]
-        if len(self._baselines) > MOST_CHANNELS:
-            unused = next(iter(self._baselines))
-            del self._baselines[unused], self.state.baselines[unused]
-        return baseline
-
-    def _rises(
-        self, channel: str, baseline: Baseline, point: OperatingPoint, pace: Pace
-    ) -> tuple[float, float, float]:
-        """Return the sustained, typical and latest rise, over the nearest speed that is learned."""
-        learned = [each for each in self._comparable(channel, point) if each.log_level is not None]
-        levels = baseline.recent_log_levels(pace) if learned and baseline.state.names else []
-        if len(levels) < pace.persistence:
-            return 0.0, 0.0, 0.0
-        nearest = min(learned, key=lambda each: _gap(each, point))
-        normal = (nearest.log_level or 0.0) + _speed_allowance(nearest, point)
-        return min(levels) - normal, sorted(levels)[len(levels) // 2] - normal, levels[-1] - normal
+    def _slack(self, comparison: Comparison) -> float:
+        """Return the rise in level that running in, or warming up, may still explain."""
+        state, pace = self._state, comparison.pace
+        run_in = RUN_IN_RISE * max(1 - comparison.learned_frames / pace.run_in, 0.0)
+        if comparison.has_started:
+            state.since_start = 0
+        if state.since_start is None or state.since_start >= pace.warm_up:
+            state.since_start = None
+            return run_in
+        state.since_start += 1
+        return max(run_in, WARM_UP_RISE)
 
 
-def _gap(baseline: Baseline, point: OperatingPoint) -> float:
-    return abs(math.log(point.shaft_rpm / baseline.state.shaft_rpm))
-
-
-def _speed_allowance(baseline: Baseline, point: OperatingPoint) -> float:
-    return SPEED_EXPONENT * max(math.log(point.shaft_rpm / baseline.state.shaft_rpm), 0.0)
-
-
-def _describe(channel: str, baseline: Baseline, index: int) -> str:
-    state = baseline.state
-    name = state.names[index]
-    subject = SUBJECTS.get(name, f"the {name.upper()} band")
-    factor = math.exp(state.recent[-1][index] - state.mean[index])
-    return f"{subject} on channel {channel} is {factor:.1f} times its normal level"
+def _times_normal(subject: str, rise: float) -> str:
+    return f"{subject} is {math.exp(rise):.1f} times its normal level"

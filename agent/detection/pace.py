@@ -7,30 +7,38 @@ frame at one an hour. So each span is a time, held within a least and a greatest
 from functools import lru_cache
 from typing import NamedTuple
 
+MINUTE_S, HOUR_S, DAY_S = 60.0, 3600.0, 86_400.0
+SPARSE_INTERVAL_S = 6 * HOUR_S  # Frames this far apart are independent, and each one is dear.
+SPARSE_SHARE = 4
+
 
 class Pace(NamedTuple):
     """Spans, in frames."""
 
     persistence: int  # A rise must hold for this long.
-    learning: int  # The reference is loose, for run-in.
-    settling: int  # The reference follows the machine. After this it is fixed.
-    memory: int  # The reference rests on between one and two such spans.
-    clearing: int  # A cause must be gone for this long.
-    restart: int  # The reference is loose again after a stop.
+    learning: int  # The baseline is too young to call the bearing healthy.
+    run_in: int  # The level may still climb as the bearing and its grease settle.
+    warm_up: int  # The same after each start.
+    step: int  # A rise that takes no longer than this is a step.
+    clearing: int  # A cause must be gone for at least this long.
+    shift: int  # Long enough for a machine to have gone through its usual work.
 
 
 @lru_cache(maxsize=64)
 def pace_for(interval_s: float) -> Pace:
     """Return the spans for frames that come every `interval_s`."""
+    is_sparse = interval_s >= SPARSE_INTERVAL_S
 
-    def span(minutes: int, most: int) -> int:
-        return min(max(round(minutes * 60 / interval_s), minutes), most)
+    def span(duration_s: float, least: int, most: int) -> int:
+        least = max(least // SPARSE_SHARE, 1) if is_sparse else least
+        return min(max(round(duration_s / interval_s), least), most)
 
     return Pace(
-        persistence=min(max(round(60 / interval_s), 3), 6),
-        learning=span(20, 60),
-        settling=span(60, 180),
-        memory=span(15, 45),
-        clearing=span(15, 45),
-        restart=span(10, 30),
+        persistence=2 if is_sparse else span(MINUTE_S, 3, 6),
+        learning=span(20 * MINUTE_S, 20, 60),
+        run_in=span(2 * HOUR_S, 40, 720),
+        warm_up=span(30 * MINUTE_S, 2, 180),
+        step=span(5 * MINUTE_S, 4, 30),
+        clearing=span(15 * MINUTE_S, 15, 45),
+        shift=span(12 * HOUR_S, 48, 720),
     )

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
-from agent.messages.commands import LONGEST_SHELF_S, Action, Command, Outcome, Reply
+from agent.messages.commands import LONGEST_SHELF_S, Action, Command, Note, Outcome, Reply
 from agent.messages.evidence import Evidence, Line
 from agent.messages.health import Health
 from agent.messages.life import RemainingLife, Target
@@ -37,6 +37,7 @@ __all__ = [
     "Evidence",
     "Health",
     "Line",
+    "Note",
     "Notice",
     "Outcome",
     "RemainingLife",
@@ -57,6 +58,7 @@ MESSAGE_TYPES: dict[str, type[Struct]] = {
     "status": Status,
     "alert": Alert,
     "command": Command,
+    "note": Note,
     "reply": Reply,
     "health": Health,
 }

@@ -80,6 +80,7 @@ class Alert(Struct, frozen=True, kw_only=True):
         by: str | None = None,
     ) -> "Alert":
         """Return the message for an episode's last change."""
+        is_bearing = alert.kind == "damage" and alert.reason != "velocity"
         return cls(
             id=alert.last_id,
             alert_id=alert.alert_id,
@@ -92,8 +93,8 @@ class Alert(Struct, frozen=True, kw_only=True):
             run_id=status.run_id,
             text=alert.text,
             fault=alert.fault,
-            evidence=status.evidence if alert.kind == "damage" else None,
-            rul=status.rul if alert.kind in ("damage", "risk") else None,
+            evidence=status.evidence if is_bearing else None,
+            rul=status.rul if is_bearing or alert.kind == "risk" else None,
             shelved_until=alert.shelved_until,
             by=by,
             reason=alert.reason,
@@ -129,6 +130,7 @@ class Status(Struct, frozen=True, kw_only=True):
     name: str | None = None
     area: str | None = None
     machine: str | None = None
+    operation: str | None = None
     load: float | None = None
     speed_source: str | None = None
     speed_confidence: float | None = None

@@ -1,0 +1,78 @@
+"""When a frame raises, keeps or clears each kind of alert."""
+
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from agent.alerts.book import AlertBook, Change
+from agent.alerts.wording import damage_text, velocity_text
+from agent.detection.pace import Pace
+from agent.messages import Severity, Status
+from agent.prognosis.planning import failure_risk
+from agent.prognosis.wording import life_text
+from agent.settings.schema import PlanningSettings
+
+RISK_CLEARS_AT = 0.75  # Of the planning limit.
+
+
+class Triggers(Struct, kw_only=True):
+    """For how many frames a turn has been due, for the alerts that have no alarm of their own."""
+
+    sound_frames: int = 0
+    risk_frames: int = 0
+
+    def sensor(
+        self, book: AlertBook, status: Status, faults: list[str], pace: Pace
+    ) -> Iterator[Change]:
+        """A fault is told at once, and is over after a few sound frames."""
+        sensor = status.sensor
+        yield from book.clear("no_data", f"Sensor {sensor} is sending again.")
+        self.sound_frames = 0 if faults else min(self.sound_frames + 1, pace.persistence)
+        if faults:
+            text = f"Sensor {sensor} needs checking: {'; '.join(faults)}."
+            yield from book.hold("sensor_fault", "warning", text, status)
+        elif self.sound_frames >= pace.persistence:
+            yield from book.clear("sensor_fault", f"Sensor {sensor} reads soundly again.")
+
+    def risk(
+        self, book: AlertBook, status: Status, planning: PlanningSettings | None, pace: Pace
+    ) -> Iterator[Change]:
+        """The chance of failure within the horizon must stay over, or well under, its limit."""
+        risk = failure_risk(status.rul, planning)
+        if risk is None:
+            yield from book.clear("risk", f"The risk at {status.sensor} is no longer estimated.")
+            return
+        is_standing = "risk" in book.standing
+        is_turning = (
+            risk.chance < RISK_CLEARS_AT * risk.limit if is_standing else risk.chance > risk.limit
+        )
+        self.risk_frames = self.risk_frames + 1 if is_turning else 0
+        if self.risk_frames >= (pace.clearing if is_standing else pace.persistence):
+            is_standing, self.risk_frames = not is_standing, 0
+        text = f"The bearing at {status.sensor} {risk.text}."
+        if is_standing:
+            text = f"{text} {life_text(status.rul)}"
+            yield from book.hold("risk", "warning", text, status, status.fault)
+        else:
+            yield from book.clear("risk", text)
+
+
+def damage_alerts(
+    book: AlertBook, status: Status, severity: Severity | None, cause: str
+) -> Iterator[Change]:
+    """This alert follows the bearing's alarm, which has its own hysteresis."""
+    if severity is not None:
+        text = damage_text(status.sensor, severity, cause, status.evidence, status.rul)
+        return book.hold("damage", severity, text, status, status.fault)
+    is_changed = any(notice.kind == "change" for notice in status.notices)
+    outcome = "has settled at a new level" if is_changed else "is back to normal"
+    return book.clear("damage", f"The bearing at {status.sensor} {outcome}.")
+
+
+def velocity_alerts(
+    book: AlertBook, status: Status, severity: Severity | None, limits: tuple[float, float] | None
+) -> Iterator[Change]:
+    """This alert follows the velocity's alarm. It is about the machine, and names no part."""
+    if severity is None or limits is None:
+        return book.clear("velocity", f"The velocity at {status.sensor} is within its limits.")
+    return book.hold("velocity", severity, velocity_text(status, severity, limits), status)

@@ -1,0 +1,98 @@
+"""A rise of the overall level that has no bearing signature: a change, or damage?
+
+A new load, product or mounting moves the level at once and then leaves it alone. Damage keeps
+growing. So the part of a rise that came in one step is excused, unless the whole rise is large.
+"""
+
+import math
+from typing import Literal
+
+from msgspec import Struct
+
+from agent.detection.baseline import Rise
+from agent.detection.pace import Pace
+
+GROWING_RISE = math.log(1.5)  # More than warming up, or the seasons, do to a steady machine.
+LARGE_RISE = math.log(1.85)
+WIDEST_MARGIN = math.log(3.0)  # However a machine wanders, and whatever has been accepted.
+NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
+LARGEST_ACCEPTED = math.log(2.6)
+LEAST_STEP = math.log(1.12)
+STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
+
+Reading = Literal["normal", "change", "growing", "large"]
+
+
+class LevelHistory(Struct, kw_only=True):
+    """The recent course of the level. Levels are logarithms in the first operating mode."""
+
+    lagged: list[float] = []  # The last few sustained levels.
+    records: list[float] = []  # The highest level before those, in each of the last few shifts.
+    record_frames: int = 0
+    step: float = 0.0  # The largest step in the present rise.
+    peak: float | None = None  # Of the present rise.
+    still_frames: int = 0
+    calm_frames: int = 0
+    accepted: float | None = None  # The highest level that has proved to be a change.
+    visited: float | None = None  # The peak of the last step that went away again.
+
+    def follow(self, level: float, rise: Rise, margin: float, pace: Pace) -> float:
+        """Take in a sustained level, and return how much of its rise is accepted as normal."""
+        centre = level - rise.sustained
+        normal = centre if self.accepted is None else max(centre, self.accepted)
+        step = level - max([normal, *self.records])
+        self._keep_records(level, pace)
+        if step > max(LEAST_STEP, margin / 2):
+            self.step = max(self.step, step)
+        if level - normal > margin:
+            self._hold(level, normal, centre, margin, pace)
+        elif self.peak is not None or self.step:
+            self._subside(is_calm=level - normal < margin / 2, normal=normal, pace=pace)
+        return max((centre if self.accepted is None else self.accepted) - centre, 0.0)
+
+    def read(
+        self, rise: float, accepted: float, margin: float, slack: float, scale: float
+    ) -> Reading:
+        """Name a rise. `margin` is the machine's own, and `scale` follows the sensitivity."""
+        if rise > alarm_limit(accepted, margin, scale * LARGE_RISE) + slack:
+            return "large"
+        if rise - self.step > alarm_limit(accepted, margin, scale * GROWING_RISE) + slack:
+            return "growing"
+        return "change" if rise > margin + slack else "normal"
+
+    def _keep_records(self, level: float, pace: Pace) -> None:
+        self.lagged.append(level)
+        if len(self.lagged) > pace.step:
+            oldest = self.lagged[0]
+            del self.lagged[: -pace.step]
+            if self.record_frames % pace.shift == 0 or not self.records:
+                self.records = [*self.records[-3:], oldest]
+            self.records[-1] = max(self.records[-1], oldest)
+            self.record_frames += 1
+
+    def _hold(self, level: float, normal: float, centre: float, margin: float, pace: Pace) -> None:
+        """Accept a step that has held still for a shift."""
+        self.calm_frames = 0
+        self.still_frames += 1
+        if self.peak is None or level > self.peak + max(STILL, margin / 3):
+            self.peak, self.still_frames = level, 0
+        stepped = normal + self.step
+        is_step = self.step > 0 and self.peak - stepped < GROWING_RISE / 2
+        if self.still_frames >= pace.shift and is_step and stepped - centre < LARGEST_ACCEPTED:
+            self.accepted, self.step, self.peak = stepped, 0.0, None
+
+    def _subside(self, *, is_calm: bool, normal: float, pace: Pace) -> None:
+        """Accept a step that has come and gone twice. Damage does not do that."""
+        self.calm_frames = self.calm_frames + 1 if is_calm else 0
+        if self.calm_frames < pace.clearing:
+            return
+        if self.peak is not None and self.step > (self.peak - normal) / 2:
+            if self.visited is not None:
+                self.accepted = max(min(self.visited, self.peak), normal)
+            self.visited = self.peak
+        self.step, self.peak, self.calm_frames = 0.0, None, 0
+
+
+def alarm_limit(accepted: float, margin: float, least: float) -> float:
+    """Return the rise over the baseline's centre at which the level raises an alarm."""
+    return min(accepted + max(least, margin), max(WIDEST_MARGIN, accepted + NARROWEST_MARGIN))

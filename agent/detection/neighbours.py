@@ -1,0 +1,93 @@
+"""Is a rise this bearing's own, or does it come through the frame from another on the machine?
+
+Vibration weakens as it travels. So a source is louder than its neighbours, shows all that they
+show, and rises with them. A sensor that rises while the source holds still has a fault of its own.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from msgspec import Struct
+
+from agent.detection.baseline import Comparison
+from agent.detection.watched import SHARES, Values
+
+LOUDER = 1.6
+PLAINER = 1.35  # For a signature, where neither sensor is the louder.
+SHOWS_TOO = 0.6  # A source's signature may fade as its noise grows.
+FAINTEST_RISE = math.log(1.2)  # A smaller rise of the level says nothing about where it comes from.
+COUPLING_SLACK = 2.0
+FRESH_INTERVALS = 3.5
+
+
+class Symptom(Struct, frozen=True, kw_only=True):
+    """What one sensor showed at its latest running frame."""
+
+    sensor: str
+    time_s: float
+    interval_s: float
+    is_unwell: bool  # It has an alarm, or will have one if its latest frame is borne out.
+    loudness: float  # Of what has been added to its normal vibration.
+    lasting_loudness: float
+    rises: Values  # Of its indicators. A band's is that of its level, not its share.
+
+
+def symptom_of(
+    comparison: Comparison, sensor: str, time_s: float, interval_s: float, *, is_unwell: bool
+) -> Symptom:
+    level = comparison.rises["level"]
+    rises = {name: max(each.typical, each.latest) for name, each in comparison.rises.items()}
+    return Symptom(
+        sensor=sensor,
+        time_s=time_s,
+        interval_s=interval_s,
+        is_unwell=is_unwell,
+        loudness=_loudness(rises["level"], level.centre),
+        lasting_loudness=_loudness(level.sustained, level.centre),
+        rises={name: rise + rises["level"] * (name in SHARES) for name, rise in rises.items()},
+    )
+
+
+class Coupling(Struct, kw_only=True):
+    """The most that can be reaching this sensor from each unwell one, as a share of it."""
+
+    shares: dict[str, float] = {}
+
+    def source(
+        self, own: Symptom, signs: Iterable[str], neighbours: Sequence[Symptom]
+    ) -> str | None:
+        """Follow a frame, and return the neighbour that explains all its `signs` of damage."""
+        unwell = [each for each in neighbours if each.is_unwell and _is_fresh(each, own)]
+        self.shares = {
+            each.sensor: min(own.loudness / each.lasting_loudness, self.shares.get(each.sensor, 1))
+            for each in unwell
+        }
+        signs = list(signs)
+        sources = [each for each in unwell if signs and self._explains(each, own, signs)]
+        return max(sources, key=lambda each: each.loudness).sensor if sources else None
+
+    def _explains(self, other: Symptom, own: Symptom, signs: list[str]) -> bool:
+        lead = other.loudness / own.loudness
+        if lead * self.shares[other.sensor] * COUPLING_SLACK < 1 or lead < 1 / LOUDER:
+            return False
+        if lead < LOUDER and "level" in signs:
+            return False
+        least = SHOWS_TOO if lead >= LOUDER else PLAINER
+        return all(
+            other.rises.get(name, 0.0) >= least * own.rises.get(name, math.inf)
+            for name in signs
+            if name != "level"
+        )
+
+
+def _is_fresh(other: Symptom, own: Symptom) -> bool:
+    longest_s = FRESH_INTERVALS * max(other.interval_s, own.interval_s)
+    return abs(own.time_s - other.time_s) <= longest_s
+
+
+def _loudness(rise: float, normal: float) -> float:
+    """Return the added vibration, halfway between a value in g and a share of the normal level.
+
+    Neither alone is fair, for sensors differ both in their mounting and in their background.
+    """
+    return math.sqrt(math.expm1(2 * max(rise, FAINTEST_RISE)) * math.exp(normal))

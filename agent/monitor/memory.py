@@ -1,0 +1,69 @@
+"""A monitor's memory, as plain data of bounded size."""
+
+import xxhash
+from msgspec import Struct, field
+
+from agent.alerts.book import AlertBook
+from agent.alerts.triggers import Triggers
+from agent.detection.velocity import VelocityWatch
+from agent.indicators.reading import MeasureMemory
+from agent.messages import Status
+from agent.monitor.clock import Clock
+from agent.monitor.watch import Watch
+from agent.prognosis.forecast import Forecast
+from agent.settings.schema import SensorSettings
+
+STATE_VERSION = 2
+
+
+class Run(Struct, kw_only=True):
+    """The life of the bearing now fitted."""
+
+    number: int
+    alerts: AlertBook
+    is_replay: bool = False
+    frames: int = 0
+    clock: Clock = field(default_factory=Clock)
+    learned_from_age_s: float = 0.0
+    velocity: VelocityWatch = field(default_factory=VelocityWatch)
+    forecast: Forecast = field(default_factory=Forecast)
+    triggers: Triggers = field(default_factory=Triggers)
+    digests: list[int] = []
+
+    @property
+    def id(self) -> str:
+        return self.alerts.run_id
+
+    def unwatched_s(self, sensor: SensorSettings) -> float | None:
+        """Return how long the bearing ran before its first frame, if that is known."""
+        return sensor.in_service_s or None if self.number == 1 else 0.0
+
+
+class MonitorState(Struct, kw_only=True):
+    """Everything that one sensor's monitor knows. There is no run before the first event."""
+
+    version: int = STATE_VERSION
+    watch: Watch
+    memory: MeasureMemory = field(default_factory=MeasureMemory)
+    run: Run | None = None
+    status: Status | None = None
+    fingerprints: bytes = b""
+
+
+def new_run(sensor: str, number: int, time_s: float) -> Run:
+    """Begin a run, whose id depends on nothing but the sensor, the count and the time."""
+    run_id = xxhash.xxh64_hexdigest(f"{sensor}/{number}/{time_s:.3f}".encode())[:12]
+    return Run(number=number, alerts=AlertBook(run_id=run_id))
+
+
+def setup_of(sensor: SensorSettings) -> str:
+    """Return a mark of the settings without which a baseline means nothing."""
+    numbers: list[float | None] = []
+    if len(sensor.bearings) == 1 and sensor.geometry.pitch_diameter_mm:
+        bearing = sensor.geometry
+        numbers += (bearing.rolling_elements, bearing.element_diameter_mm)
+        numbers += (bearing.pitch_diameter_mm, bearing.contact_angle_deg)
+    else:
+        numbers += (round(each.orders["bpfo"], 1) for each in sensor.bearings)
+    numbers += (sensor.scale or 1, *(sensor.demodulation_hz or ()))
+    return " ".join([sensor.detector, sensor.unit, *(f"{number:g}" for number in numbers)])
