@@ -16,6 +16,7 @@ _BYTE_ORDER_MARKS = (
 )
 _STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d+)?")
 _DURATION_PART = re.compile(r"(\d[\d.,]*|\.\d+)\s*([a-zA-Z]+)\s*")
@@ -61,6 +62,17 @@ def _as_windows_1252(found: re.Match[str]) -> str:
 def printable(text: str) -> str:
     """Return `text` without the characters that would steer a terminal or forge a log line."""
     return _CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Return `text` so that a spreadsheet shows it, and does not run it as a formula."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def natural_key(text: str) -> list[str | int]:
+    """Sort pump-2 before pump-10."""
+    parts = re.split(r"(\d+)", text.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def quoted(value: object, limit: int = 60) -> str:

@@ -11,12 +11,21 @@ from agent import __version__
 from agent.errors import BearingwatchError
 from agent.text import printable
 from bearingwatch import usage
-from bearingwatch.commands import check, demo, gateway, operating, publishing, recordings, training
+from bearingwatch.commands import (
+    analyze,
+    check,
+    demo,
+    gateway,
+    operating,
+    publishing,
+    recordings,
+    training,
+)
 from bearingwatch.terminal import log_to_terminal, tolerate_any_text
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo.demo, gateway.init, check.check, gateway.run],
-    "Recordings": [publishing.replay, publishing.simulate, recordings.analyze, recordings.diagnose],
+    "Recordings": [publishing.replay, publishing.simulate, analyze.analyze, recordings.diagnose],
     "Plant floor": [
         operating.alerts,
         operating.ack,

@@ -1,33 +1,93 @@
-"""What to check or do about an alert, and how soon."""
+"""What to check or do about an alert, and how soon.
+
+The advice is general practice. It gives no life figure, for the alert's own text has that.
+"""
 
 from agent.bearing import Fault
 from agent.messages import Severity, Status
 
+_DAY_S = 86_400.0
+
 _BEARING_CHECKS: dict[Fault | None, str] = {
-    "outer_race": "When it is out, check the housing's fit and look for dirt, water or fluting.",
-    "inner_race": "When it is out, check the fit on the shaft, and the alignment or belt tension.",
-    "ball": "Look for metal in the grease. Damaged rolling elements can break the cage.",
-    "cage": "Look for cage fragments in the grease. A damaged cage can fail with little warning.",
-    "shaft": "The impacts come once per turn, so look first for a rub or a loose part.",
-    None: "Check the lubrication, the bearing's temperature and the sensor's mounting.",
+    "outer_race": "Feel the housing for heat, and look for metal in the grease. When the bearing "
+    "is out, check the housing's fit, and look for dirt, water or marks of electric current.",
+    "inner_race": "Feel the housing for heat, and look for metal in the grease. When the bearing "
+    "is out, check its fit on the shaft, the alignment and any belt's tension.",
+    "ball": "Look for metal in the grease, and check that the right lubricant reaches the "
+    "bearing. A damaged ball or roller can break the cage.",
+    "cage": "Look for pieces of the cage in the grease, and listen for rattling. A damaged cage "
+    "can seize the bearing with little warning.",
+    "shaft": "The knock comes once a turn, so look first for a rub, a loose part, a damaged "
+    "coupling or a chipped gear tooth.",
+    None: "Check the lubrication, the bearing's temperature and the "
+    "sensor's mounting, and ask whether the load or the process has changed.",
 }
+# What a standing notice says to try before anything else.
+_FIRST_CHECKS = {
+    "unbalance": "The spectrum suggests unbalance: clean the rotor, look for a lost or worn part, "
+    "then balance it.",
+    "misalignment": "The spectrum suggests misalignment: check the coupling and soft foot, then "
+    "align the shafts.",
+    "looseness": "The spectrum suggests looseness: check the bolts, the foundation and the "
+    "bearing's fits.",
+    "lubrication": "The noise suggests poor lubrication: lubricate as the maker says, and see "
+    "whether the level falls.",
+    "speed": "Check the speed in the settings too, for naming a fault depends on it.",
+}
+_MACHINE_FAULTS = ("unbalance", "misalignment", "looseness")
 
 
 def advice(reason: str, severity: Severity, status: Status) -> str:
     """Return the next steps for an alert with this reason, in plain words."""
-    critical = severity == "critical"
+    is_critical = severity == "critical"
     if reason == "bearing":
-        when = (
-            "Inspect the bearing today, and replace it at the first chance to stop."
-            if critical
-            else "Inspect the bearing within a week, and have a spare ready for the next stop."
-        )
-        return f"{when} {_BEARING_CHECKS[status.fault]}"
+        return _for_bearing(is_critical, status)
     if reason == "velocity":
-        when = "Today" if critical else "Within two weeks"
-        return f"{when}, check the balance, the alignment and the mounting bolts."
+        return _for_velocity(is_critical, status)
     if reason == "risk":
-        return "Order a spare now, and plan the replacement before the date to act by."
+        return (
+            "Order a spare this week, and plan the replacement for the next stop. This alert "
+            "rests on an estimate of life, so look at the trend before you stop the machine for it."
+        )
+    when = "Today" if is_critical or status.condition in ("degrading", "critical") else "This week"
     if reason == "sensor":
-        return "Within a day or two, check the sensor's mounting, cable and measuring range."
-    return "Within a day or two, check the sensor's power and its link to the broker."
+        return (
+            f"{when}, check the sensor's mounting, cable and measuring range. The bearing is not "
+            "watched meanwhile. If you move or change the sensor, send relearn."
+        )
+    return (
+        f"{when}, check the sensor's power or battery, and its link to the broker. The bearing is "
+        "not watched meanwhile. If the sensor is off on purpose, shelve this alert."
+    )
+
+
+def _for_bearing(is_critical: bool, status: Status) -> str:
+    rul = status.rul
+    shortest_s = rul.p10_s if rul and rul.basis != "l10" and rul.p10_s is not None else None
+    if is_critical:
+        when = (
+            "Inspect the machine now, and stop it at the first safe moment. Stop it at once if "
+            "the bearing is hot or loud."
+        )
+    elif shortest_s is not None and shortest_s < _DAY_S:
+        when = "Inspect the machine now, get a spare bearing, and plan an early stop."
+    elif status.fault == "cage" or (shortest_s is not None and shortest_s < 7 * _DAY_S):
+        when = "Inspect the machine within a day, get a spare bearing, and plan an early stop."
+    else:
+        when = "Inspect the machine within a week, and have a spare bearing for the next stop."
+    return " ".join([when, _BEARING_CHECKS[status.fault], *_hints(status, "lubrication", "speed")])
+
+
+def _for_velocity(is_critical: bool, status: Status) -> str:
+    when = (
+        "Find the cause today, and reduce the load or stop if you can: vibration this strong "
+        "damages the machine."
+        if is_critical
+        else "Find the cause within two weeks. The machine can run meanwhile, but not for long."
+    )
+    usual = "Check the mounting bolts, the alignment and the balance, in that order."
+    return " ".join([when, *(_hints(status, *_MACHINE_FAULTS) or [usual])])
+
+
+def _hints(status: Status, *kinds: str) -> list[str]:
+    return [_FIRST_CHECKS[each.kind] for each in status.notices if each.kind in kinds]

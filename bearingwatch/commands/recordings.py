@@ -1,19 +1,18 @@
-"""Look at recordings without a broker: analyze and diagnose."""
+"""The `diagnose` command."""
 
 import logging
-from functools import cache
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from agent.alerts.wording import evidence_text
 from agent.errors import RecordingError
-from agent.messages import Evidence, Status
-from agent.monitor.wording import evidence_text
+from agent.messages import Evidence
 from agent.settings.loading import load_settings
-from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, Config, Runs, sensor_name
+from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, Config, sensor_name
 from bearingwatch.extras import require
-from bearingwatch.terminal import say, say_json, say_table, status_line, track
+from bearingwatch.terminal import say, say_json, say_table
 
 log = logging.getLogger(__name__)
 
@@ -26,46 +25,6 @@ Sensor = Annotated[
         show_default="a run's own name, or for a file the only entry",
     ),
 ]
-
-
-def analyze(
-    runs: Runs,
-    config: Config = DEFAULT_CONFIG,
-    sensor: Sensor = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one status message a line.")
-    ] = False,
-) -> None:
-    """Show what the agent would say of recorded runs."""
-    from agent.monitor.monitor import Monitor
-    from agent.prognosis.model_file import load_model
-    from simulator.recordings.discovery import find_runs
-
-    settings = load_settings(config)
-    found = [
-        (run, settings.sensor(sensor) if sensor else run.settings(settings))
-        for run in find_runs(runs)
-    ]
-    model_at = cache(load_model)  # Runs often share a model.
-    for run, entry in found:
-        name = sensor or run.sensor_name
-        monitor = Monitor(entry, model_at(entry.model) if entry.model else None, name=name)
-        assessments = run.assessments(monitor)
-        warned: set[str] = set()
-        shown: Status | None = None
-        for each in track(assessments, len(run.files), name) if run.files else assessments:
-            status = each.status
-            for warning in sorted(set(status.warnings) - warned):
-                log.warning("%s, frame %d: %s", run.name, status.frame, warning)
-            warned.update(status.warnings)
-            if as_json:
-                say_json(status)
-            elif shown is None or (shown.state, shown.fault) != (status.state, status.fault):
-                say(status_line(shown := status))
-            for alert in () if as_json else each.alerts:
-                say(f"  {alert.event}: {alert.text}", "dim")
-        if monitor.status and not as_json and monitor.status is not shown:
-            say(status_line(monitor.status))
 
 
 def diagnose(
