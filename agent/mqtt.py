@@ -3,7 +3,8 @@
 import os
 import socket
 import ssl
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from paho.mqtt import client as paho
@@ -18,14 +19,46 @@ from agent.text import decode_text
 PASSWORD_VARIABLE = "BEARINGWATCH_PASSWORD"
 RECONNECT_DELAYS_S = (1, 30)
 RECEIVE_MAXIMUM = 64
+HEADER_BYTES = 10  # Of a PUBLISH packet, beside its topic and payload.
+LARGEST_PACKET = 2**28 - 1  # In any version of MQTT.
+FILTERS_PER_REQUEST = 8  # The most that AWS IoT Core takes.
+UNSTATED_WINDOW = 20  # Messages awaiting confirmation: paho's and Mosquitto's default.
+
+
+class Terms(NamedTuple):
+    """What a broker says as it accepts a client. Under MQTT 3.1.1 it states no limits."""
+
+    resumed: bool = False  # It had kept our session.
+    window: int = UNSTATED_WINDOW
+    largest_packet: int | None = None
+    qos: int = 1
+    retains: bool = True
+
+    @classmethod
+    def of(cls, resumed: bool, stated: Properties) -> "Terms":
+        return cls(
+            resumed,
+            min(getattr(stated, "ReceiveMaximum", UNSTATED_WINDOW), RECEIVE_MAXIMUM),
+            getattr(stated, "MaximumPacketSize", None),
+            min(getattr(stated, "MaximumQoS", 1), 1),
+            bool(getattr(stated, "RetainAvailable", True)),
+        )
 
 
 def make_client(
-    broker: BrokerSettings, client_id: str = "", *, durable: bool = False, manual_ack: bool = False
+    broker: BrokerSettings,
+    client_id: str = "",
+    *,
+    durable: bool = False,
+    manual_ack: bool = False,
+    largest_bytes: int | None = None,
+    window: int = UNSTATED_WINDOW,
 ) -> paho.Client:
     """Return a client that connects, and reconnects, once its loop is started.
 
-    The broker keeps a `durable` client's subscriptions and queue while it is away.
+    The broker keeps a `durable` client's subscriptions and queue while it is away. Under MQTT 5
+    it sends no packet over `largest_bytes`. A `window` of 0 leaves it to the caller how many
+    messages await confirmation.
     """
     url = urlsplit(broker.url)
     is_v5, is_websocket = broker.protocol == "5", url.scheme in ("ws", "wss")
@@ -43,6 +76,7 @@ def make_client(
         client.tls_set_context(_tls_context(broker))
     if broker.user:
         client.username_pw_set(broker.user, _password(broker))
+    client.max_inflight_messages = window
     client.reconnect_delay_set(*RECONNECT_DELAYS_S)
     client.on_socket_open = _send_without_delay
     session: dict[str, Any] = {}
@@ -50,10 +84,18 @@ def make_client(
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval = broker.session_expiry_s if durable else 0
         properties.ReceiveMaximum = RECEIVE_MAXIMUM
+        if largest_bytes:
+            properties.MaximumPacketSize = min(largest_bytes, LARGEST_PACKET)
         session = {"clean_start": not durable, "properties": properties}
     port = url.port or BROKER_PORTS[url.scheme]
     client.connect_async(url.hostname or "", port, broker.keepalive_s, **session)
     return client
+
+
+def in_groups(filters: Iterable[str]) -> list[list[str]]:
+    """Return the filters in groups that any broker takes in one request."""
+    ordered, size = sorted(filters), FILTERS_PER_REQUEST
+    return [ordered[start : start + size] for start in range(0, len(ordered), size)]
 
 
 def refusal(broker: BrokerSettings, reason: object) -> str:

@@ -1,11 +1,14 @@
 """Array types, and the one way in which a function becomes a numba kernel."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from agent.kernel_cache import remove_damaged
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -30,6 +33,9 @@ def finite_kernel(function: Function) -> Function:
 def _compile(function: Function, fastmath: set[str]) -> Function:
     options: dict[str, Any] = {"fastmath": fastmath, "nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install with no cache folder compiles at every start.
         return cast(Function, numba.njit(**options)(function))
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        remove_damaged(Path(compiled.stats.cache_path))
+    return cast(Function, compiled)

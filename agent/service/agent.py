@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from msgspec import structs
@@ -15,15 +14,18 @@ from msgspec import structs
 from agent import __version__
 from agent.errors import BearingwatchError, StorageError
 from agent.messages import Health, Status, encode
+from agent.messages.health import HEALTH_EVERY_S
 from agent.page.server import PageServer
 from agent.prognosis.model_file import load_models
 from agent.service import systemd
+from agent.service.connection import Connection
 from agent.service.courier import Courier
+from agent.service.draft import Counts, Lasting
 from agent.service.inbox import Inbound, Inbox
 from agent.service.link import Link
 from agent.service.logs import configure_logging
 from agent.service.peers import Peers
-from agent.service.pipeline import Counts, Pipeline
+from agent.service.pipeline import Pipeline
 from agent.service.warmup import warm_up
 from agent.settings.loading import load_settings
 from agent.settings.schema import Settings
@@ -36,12 +38,13 @@ log = logging.getLogger(__name__)
 
 BATCH = 32
 IDLE_WAIT_S = 0.2
-BUSY_WAIT_S = 0.01
+BUSY_WAIT_S = 0.005
 TICK_S = 1.0
-HEALTH_EVERY_S = 30.0
 RETRY_S = 1.0
 FAREWELL_S = 3.0
 STALLED_S = 30.0
+LONGEST_STEP_S = 2.0  # In a longer one the agent was frozen, and not listening.
+MOST_ALERTING = 200
 FIXED_SETTINGS = ("agent_id", "broker", "state_dir", "topic_prefix", "http")
 
 
@@ -51,18 +54,22 @@ class Agent:
     def __init__(self, settings: Settings, config: Path | None = None) -> None:
         self.settings, self._config = settings, config
         self.page_url: str | None = None
-        self.counts = Counts()
+        self.counts, self._lasting = Counts(), Lasting()
+        self.recent = self._lasting.recent
         self._topics = Topics(settings.topic_prefix)
         self._health_topics = TopicPattern(self._topics.health("+"))
         self._models = load_models(settings)
         self._inbox = Inbox(settings.limits.inbox_mb)
-        self._link = Link(settings, self._inbox)
-        self._courier, self._peers = Courier(self._link), Peers()
+        self._link, self._peers = Link(settings, self._inbox), Peers()
+        health_topic = self._topics.health(settings.agent_id)
+        self._courier = Courier(self._link, self._lasting.outbox, health_topic)
         self._pipeline: Pipeline | None = None
+        self._greeted: Connection | None = None
+        self._removed: set[str] = set()  # Sensors in the database that the settings lack.
         self._problems: dict[str, str] = {}
+        self._undelivered: list[str] = []
         self._health = Health(agent_id=settings.agent_id, status="offline")
         self._sent_health, self._sent_health_s = self._health, 0.0
-        self._connections = 0
         self._looped_s = self._ticked_s = self._stored_since_s = time.monotonic()
         self._should_stop = self._should_reload = False
 
@@ -77,22 +84,21 @@ class Agent:
         return self._health
 
     def statuses(self) -> dict[str, Status]:
-        """Return each sensor's latest status. Safe on any thread."""
-        members = dict(self._pipeline.fleet.members) if self._pipeline else {}
-        return {name: each.monitor.status for name, each in members.items() if each.monitor.status}
+        """Return each sensor's latest committed status. Safe on any thread."""
+        return self._lasting.statuses.copy()
 
     def submit(self, name: str, role: Leaf, payload: bytes) -> Future[bytes]:
-        """Hand in a command or note, and return its reply to come. Safe on any thread."""
+        """Hand in a command or a note, whose reply comes once committed. Safe on any thread."""
         reply: Future[bytes] = Future()
         topic = self._topics.sensor(name, role)
-        self._inbox.put(Inbound(topic, payload, time.time(), reply=reply))
+        self._inbox.put_first(Inbound(topic, payload, time.time(), qos=0, reply=reply))
         return reply
 
     def obstacle(self) -> str | None:
-        """Return what keeps frames from being handled right now, or None. Safe on any thread."""
+        """Return what keeps frames or results from their way, or None. Safe on any thread."""
         if time.monotonic() - self._looped_s > STALLED_S:
             return "the working loop has stalled"
-        refusal = next(iter(self._link.refused.values()), None)
+        refusal = next(iter([*self._link.latest.refused.values(), *self._undelivered]), None)
         return self._problems.get("storage") or self._link.problem or refusal
 
     def run(self) -> None:
@@ -109,9 +115,11 @@ class Agent:
             gc.freeze()  # A full collection over numba's objects would stall frames for 0.1 s.
             if not self._attempt(lambda _: None):
                 raise StorageError(self._problems["storage"])
+            self._tell_health(at_once=True)
             self._link.start()
             stack.callback(self._link.close)
             systemd.notify("READY=1")
+            self._looped_s = time.monotonic()
             while not self._should_stop:
                 self._step()
             systemd.notify("STOPPING=1")
@@ -121,73 +129,106 @@ class Agent:
         if self._should_reload:
             self._should_reload = False
             self._reload()
-        if self._link.is_ready and self._connections != self._link.connections:
-            self._connections = self._link.connections
-            self._persist(Pipeline.republish)
-            self._tell_health(at_once=True)
-        is_busy = self._link.is_ready and not self._courier.is_idle
-        batch = self._inbox.take(BATCH, BUSY_WAIT_S if is_busy else IDLE_WAIT_S)
-        ours = [message for message in batch if not self._is_from_peer(message)]
-        if not ours or self._persist(partial(self._commit, ours)):
-            self._link.acknowledge(batch)
-        self._persist(lambda _: self._courier.carry(self._database.connection))
-        self._looped_s = time.monotonic()
+        connection = self._link.connection
+        if connection and connection is not self._greeted:
+            self._greet(connection)
+        self._deliver()
+        batch = self._inbox.take(BATCH, BUSY_WAIT_S if self._courier.is_busy else IDLE_WAIT_S)
+        ours = [message for message in batch if self._is_ours(message)]
+        if not ours or self._persist(lambda pipeline: pipeline.handle(ours)):
+            self._link.latest.acknowledge(batch)
+        self._deliver()
+        # While frames may be waiting, here or at the broker, silence is not the sensor's doing.
+        is_listening = (
+            connection and connection is self._link.connection and not self._inbox.is_late
+        )
+        step_s, self._looped_s = time.monotonic() - self._looped_s, time.monotonic()
+        self._lasting.listened_s += min(step_s, LONGEST_STEP_S) if is_listening else 0.0
         if self._looped_s - self._ticked_s >= TICK_S:
             self._ticked_s = self._looped_s
-            self._persist(self._tick)
+            self._persist(
+                lambda pipeline: self._tick(pipeline, connection if is_listening else None)
+            )
             self._tell_health()
 
-    def _is_from_peer(self, message: Inbound) -> bool:
-        is_health = self._health_topics.match(message.topic) is not None
-        if is_health:
-            self._peers.hear(message.payload, self.settings)
-        return is_health
+    def _greet(self, connection: Connection) -> None:
+        is_forgotten = self._greeted and connection.terms and not connection.terms.resumed
+        self._greeted = connection
+        if is_forgotten:
+            log.warning("the broker has forgotten our session, and any frames that it had queued")
+        self._tell_health(at_once=True)
+        self._deliver()
+        self._persist(Pipeline.republish)
+        url, count = self.settings.broker.url, len(self._link.filters)
+        log.info("connected to %s, with %d subscriptions", url, count)
 
-    def _commit(self, batch: list[Inbound], pipeline: Pipeline) -> None:
-        pipeline.handle(batch, self._courier.delivered)
-        self._courier.delivered = []
+    def _is_ours(self, message: Inbound) -> bool:
+        if message.reply:
+            return message.reply.set_running_or_notify_cancel()
+        if self._health_topics.match(message.topic) is None:
+            return True
+        agent_id = message.topic.split("/")[-2]
+        self._peers.hear(agent_id, message.payload, self.settings, self._removed)
+        return False
 
-    def _tick(self, pipeline: Pipeline) -> None:
-        if self._courier.delivered:
-            self._commit([], pipeline)
-        # While frames may be waiting, here or at the broker, silence is not the sensor's doing.
-        if (ready_since_s := self._link.ready_since_s) is not None and not self._inbox.overloaded:
-            pipeline.tick(max(ready_since_s, self._stored_since_s))
+    def _deliver(self) -> None:
+        outbox = self._lasting.outbox
+        if outbox.is_on_disk and not len(outbox) and self._link.connection:
+            self._persist(Pipeline.refill_outbox)
+        self._courier.carry()
+
+    def _tick(self, pipeline: Pipeline, connection: Connection | None) -> None:
+        ready_since_s = connection.ready_since_s if connection else None
+        pipeline.tick(ready_since_s and max(ready_since_s, self._stored_since_s))
+        if self._courier.has_delivered_news and self._lasting.outbox.delivered:
+            pipeline.save()
+        self._courier.has_delivered_news = False
+        # Only once the other agents have been heard is it known whether a sensor has just moved.
+        is_caught_up = connection and not (connection.is_catching_up or len(self._inbox))
+        if pipeline.fleet.removed and is_caught_up:
+            pipeline.withdraw(self._peers.is_claimed)
 
     def _persist(self, work: Callable[[Pipeline], None]) -> bool:
         """Do `work`, again and again while the disk refuses. Returns False if stopped first."""
         while not self._attempt(work):
-            self._looped_s = time.monotonic()
             self._tell_health()
-            if self._should_stop:
-                return False
-            time.sleep(RETRY_S)
+            retry_s = time.monotonic() + RETRY_S
+            while time.monotonic() < retry_s:
+                if self._should_stop:
+                    return False
+                self._courier.carry()
+                time.sleep(IDLE_WAIT_S / 4)
+                self._looped_s = time.monotonic()
         return True
 
     def _attempt(self, work: Callable[[Pipeline], None], *, may_replace: bool = True) -> bool:
         try:
             self._pipeline = self._pipeline or self._build_pipeline()
             work(self._pipeline)
-        except (sqlite3.DatabaseError, OSError) as error:
+        except (sqlite3.Error, OSError) as error:
             self._pipeline = None  # Its monitors have run ahead of the disk.
             if is_damage(error) and may_replace:
                 self._database.replace_damaged()
-                self._courier.start_over()
                 return self._attempt(work, may_replace=False)
             self._problems["storage"] = problem = self._database.explain(error)
+            self._inbox.set_stuck(True)
             log.error("%s; frames wait at the broker until this is mended", problem)
             return False
         if self._problems.pop("storage", None):
-            self._stored_since_s = time.monotonic()
+            self._stored_since_s = self._looped_s = time.monotonic()
+            self._inbox.set_stuck(False)
+            self._link.latest.expect_backlog()
+            self._tell_health(at_once=True)
             log.info("the database can be written again")
         return True
 
     def _build_pipeline(self) -> Pipeline:
-        pipeline = Pipeline(self._database, self.settings, self._models, self.counts)
+        pipeline = Pipeline(self._database, self.settings, self._models, self.counts, self._lasting)
         filters = pipeline.router.subscriptions() | {self._topics.health("+")}
         with self._database.transaction():
             stale = records.swap_subscriptions(self._database.connection, filters)
         self._link.subscribe(filters, stale)
+        self._removed = pipeline.fleet.removed
         return pipeline
 
     def _reload(self) -> None:
@@ -204,11 +245,13 @@ class Agent:
             log.warning("a change to %s takes a restart", ", ".join(changed))
         if new.log != self.settings.log:
             configure_logging(new.log)
-        is_announcing = new.home_assistant and not self.settings.home_assistant
+        is_restated = _devices(new) != _devices(self.settings) or self._courier.remarks
         self.settings, self._models, self._pipeline = structs.replace(new, **fixed), models, None
         self._inbox.capacity_bytes = new.limits.inbox_mb * 1e6
         self._problems.pop("reload", None)
-        self._persist(Pipeline.republish if is_announcing else lambda _: None)
+        self._link.reconfigure(self.settings)
+        self._courier.try_afresh()
+        self._persist(Pipeline.republish if is_restated else lambda _: None)
         log.info("reloaded the settings and %d models", len(models))
 
     def _tell_health(self, *, at_once: bool = False) -> None:
@@ -217,12 +260,25 @@ class Agent:
         if dropped := self._inbox.take_dropped():
             self.counts.rejected["overload"] += dropped
             log.warning("%s: %s: %d QoS 0 messages", "overloaded", "dropping", dropped)
-        sensors = self._pipeline.fleet.members if self._pipeline else {}
-        conflicts = self._peers.conflicts(sensors)
+        statuses = self._lasting.statuses
+        sensors = self._pipeline.fleet.members if self._pipeline else statuses
+        conflicts = self._peers.conflicts(self.settings, sensors)
+        remarks = self._courier.remarks
         for conflict in set(conflicts) - set(self._health.problems):
             log.error("%s; each sensor must have one agent", conflict)
+        for remark in set(remarks) - set(self._health.problems):
+            log.warning("%s", remark)
+        self._undelivered = self._courier.undelivered
         aside = self._database.set_aside
-        damage = [f"a damaged database was set aside as {aside.name}"] if aside else []
+        problems = [
+            *self._problems.values(),
+            *self._link.latest.refused.values(),
+            *self._undelivered,
+            *remarks,
+            *conflicts,
+            self._link.fallback,
+            aside and f"a damaged database was set aside as {aside.name}",
+        ]
         health = self._health = Health(
             agent_id=self.settings.agent_id,
             status="online",
@@ -236,26 +292,39 @@ class Agent:
             gaps=self.counts.events["gaps"],
             rejected=dict(self.counts.rejected),
             overloaded=self._inbox.overloaded,
-            problems=[*self._problems.values(), *self._link.refused.values(), *conflicts, *damage],
+            problems=[each for each in problems if each],
+            alerting=[name for name, each in statuses.items() if each.alerts][:MOST_ALERTING],
         )
         is_due = time.monotonic() - self._sent_health_s >= HEALTH_EVERY_S
         if at_once or is_due or _news(health) != _news(self._sent_health):
             self._sent_health, self._sent_health_s = health, time.monotonic()
-            self._courier.send_now(self._topics.health(health.agent_id), encode(health))
+            self._courier.send_health(encode(health))
 
     def _say_farewell(self) -> None:
         """Deliver the outbox if that is quick. A clean disconnect sends no will, so say it."""
         self._inbox.close()
+        self._drain(FAREWELL_S)
         self._tell_health()
-        farewell = structs.replace(self._health, status="offline")
-        self._courier.send_now(self._topics.health(farewell.agent_id), encode(farewell))
-        deadline_s = time.monotonic() + FAREWELL_S
-        while self._link.is_ready and not self._courier.is_idle and time.monotonic() < deadline_s:
-            self._attempt(lambda _: self._courier.carry(self._database.connection))
-            time.sleep(BUSY_WAIT_S)
-        self._attempt(partial(self._commit, []))
+        self._courier.send_health(encode(structs.replace(self._health, status="offline")))
+        self._drain(FAREWELL_S)
+        self._attempt(Pipeline.save)
+        self._attempt(Pipeline.fold)
         log.info("stopped")
+
+    def _drain(self, patience_s: float) -> None:
+        deadline_s = time.monotonic() + patience_s
+        self._deliver()
+        while self._courier.is_busy and time.monotonic() < deadline_s:
+            time.sleep(BUSY_WAIT_S)
+            self._deliver()
 
 
 def _news(health: Health) -> tuple[object, ...]:
-    return health.claims, health.rejected, health.gaps, health.overloaded, health.problems
+    counts = health.rejected, health.gaps, health.overloaded
+    return health.claims, health.problems, health.alerting, *counts
+
+
+def _devices(settings: Settings) -> object:
+    """Return all that Home Assistant is told."""
+    labels = [(each.id, each.name, each.area) for each in settings.sensors]
+    return settings.home_assistant and (settings.home_assistant_prefix, labels)

@@ -9,52 +9,95 @@ from agent.messages import encode
 from agent.settings.schema import Settings
 from agent.topics import Topics
 
-# Home Assistant shows a template's result `None` as unknown.
+# A figure is given only where damage is seen: a healthy bearing has no countdown.
+_IS_COUNTING = "value_json.rul and value_json.rul.since_onset_s is number"
+_LIFE_FACTS = ("p10_s", "p90_s", "source", "caveats")
+
+
+def _sensor(name: str, value: str, **more: object) -> dict[str, object]:
+    """Home Assistant shows a template's result `None` as unknown."""
+    return {"platform": "sensor", "name": name, "value_template": f"{{{{ {value} }}}}", **more}
+
+
+# The most useful come first, for a broker's size limit drops them from the end.
 _COMPONENTS: dict[str, dict[str, object]] = {
-    "state": {"platform": "sensor", "name": "State", "value_template": "{{ value_json.state }}"},
-    "fault": {"platform": "sensor", "name": "Fault", "value_template": "{{ value_json.fault }}"},
-    "damage": {
-        "platform": "binary_sensor",
-        "name": "Damage",
-        "device_class": "problem",
-        "value_template": (
-            "{{ 'ON' if value_json.condition in ['degrading', 'critical'] else 'OFF' }}"
-        ),
-    },
-    "life": {
-        "platform": "sensor",
-        "name": "Remaining life",
-        "device_class": "duration",
-        "unit_of_measurement": "s",
-        "value_template": "{{ value_json.rul.median_s if value_json.rul else None }}",
-    },
-    "velocity": {
-        "platform": "sensor",
-        "name": "Vibration velocity",
-        "state_class": "measurement",
-        "unit_of_measurement": "mm/s",
-        "suggested_display_precision": 2,
-        "value_template": "{{ value_json.velocity_mm_s }}",
-    },
+    "state": _sensor("State", "value_json.state"),
+    "damage": _sensor(
+        "Damage",
+        "'ON' if value_json.condition in ['degrading', 'critical'] else 'OFF'",
+        platform="binary_sensor",
+        device_class="problem",
+    ),
+    "fault": _sensor("Fault", "value_json.fault"),
+    "life": _sensor(
+        "Remaining life",
+        f"value_json.rul.median_s if {_IS_COUNTING} else None",
+        device_class="duration",
+        unit_of_measurement="s",
+        json_attributes_template="{{ {"
+        + ", ".join(f"'{name}': value_json.rul.get('{name}')" for name in _LIFE_FACTS)
+        + f"}} | tojson if {_IS_COUNTING} else '{{}}' }}}}",
+    ),
+    "act_by": _sensor(
+        "Act by", f"value_json.rul.act_by if {_IS_COUNTING} else None", device_class="timestamp"
+    ),
+    "velocity": _sensor(
+        "Vibration velocity",
+        "value_json.get('velocity_mm_s')",
+        state_class="measurement",
+        unit_of_measurement="mm/s",
+        suggested_display_precision=2,
+    ),
+    "zone": _sensor("Velocity zone", "value_json.get('iso_zone')"),
+    # A state holds at most 255 characters.
+    "advice": _sensor(
+        "Advice", "(value_json.alerts | map(attribute='advice') | select | join(' '))[:255] or None"
+    ),
+    "notices": _sensor(
+        "Notices", "value_json.get('notices', []) | map(attribute='kind') | join(', ') or 'none'"
+    ),
+    "speed": _sensor(
+        "Shaft speed",
+        "value_json.get('shaft_rpm')",
+        state_class="measurement",
+        unit_of_measurement="rpm",
+        suggested_display_precision=0,
+    ),
 }
+
+
+def discovery_topic(settings: Settings, name: str) -> str:
+    return f"{settings.home_assistant_prefix}/device/{_device_id(settings, name)}/config"
 
 
 def discovery_message(settings: Settings, name: str) -> tuple[str, bytes]:
     """Return the topic and payload that announce a sensor."""
-    topics = Topics(settings.topic_prefix)
-    # An id allows few characters, so a hash keeps apart the names that then look alike.
-    digest = xxhash.xxh32_hexdigest(topics.sensor(name, "status").encode())
-    device_id = f"bearingwatch_{re.sub(r'[^A-Za-z0-9_-]', '_', name)}_{digest}"
+    topics, sensor = Topics(settings.topic_prefix), settings.sensor(name)
+    device_id, status_topic = _device_id(settings, name), topics.sensor(name, "status")
+    label = f"{sensor.name} ({name})" if sensor.is_glob else sensor.name
+    device = {
+        "identifiers": [device_id],
+        "name": label if sensor.name else name,
+        "model": "Rolling bearing",
+    }
+    components = {
+        key: {**component, "unique_id": f"{device_id}_{key}"}
+        for key, component in _COMPONENTS.items()
+    }
+    components["life"]["json_attributes_topic"] = status_topic
     payload = {
-        "device": {"identifiers": [device_id], "name": name, "model": "Rolling bearing"},
+        "device": device | ({"suggested_area": sensor.area} if sensor.area else {}),
         "origin": {"name": "bearingwatch", "sw_version": __version__},
-        "state_topic": topics.sensor(name, "status"),
+        "state_topic": status_topic,
         "availability_topic": topics.health(settings.agent_id),
         "availability_template": "{{ value_json.status }}",
         "qos": 1,
-        "components": {
-            key: {**component, "unique_id": f"{device_id}_{key}"}
-            for key, component in _COMPONENTS.items()
-        },
+        "components": components,
     }
-    return f"{settings.home_assistant_prefix}/device/{device_id}/config", encode(payload)
+    return discovery_topic(settings, name), encode(payload)
+
+
+def _device_id(settings: Settings, name: str) -> str:
+    """An id allows few characters, so a hash keeps apart the names that then look alike."""
+    digest = xxhash.xxh32_hexdigest(Topics(settings.topic_prefix).sensor(name, "status").encode())
+    return f"bearingwatch_{re.sub(r'[^A-Za-z0-9_-]', '_', name)}_{digest}"

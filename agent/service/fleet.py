@@ -1,7 +1,7 @@
 """The monitors of all sensors, and the storing and announcing of what each one finds."""
 
 import logging
-import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from sqlite3 import Connection
@@ -9,108 +9,181 @@ from sqlite3 import Connection
 import xxhash
 
 from agent.errors import FrameError, StorageError
-from agent.messages import Alert, encode
+from agent.messages import Alert, Status, encode
+from agent.monitor.machines import Machines
 from agent.monitor.monitor import Assessment, Monitor
 from agent.prognosis.model import Model
-from agent.service.discovery import discovery_message
+from agent.service.discovery import discovery_message, discovery_topic
+from agent.service.draft import Draft
+from agent.service.withdrawal import last_status, removal_alerts, return_alerts
 from agent.settings.schema import Settings
-from agent.storage import history, outbox, records
+from agent.storage import history, records
+from agent.storage.journal import Change, Ledger, Packed, pack_state
 from agent.topics import Topics
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
+@dataclass(slots=True)
 class Member:
-    """One sensor. `frames` counts over all its runs; `heard_s` is monotonic."""
+    """One sensor. `stored` is the hash of its monitor's state as the database has it."""
 
     monitor: Monitor
-    frames: int = 0
+    ledger: Ledger
     run_id: str | None = None
-    heard_s: float = field(default_factory=time.monotonic)
+    stored: int | None = None
+
+
+@dataclass(slots=True)
+class _Unstored:
+    history: list[tuple[int, bytes]] = field(default_factory=list)
+    statuses: list[tuple[int, str, Status]] = field(default_factory=list)
 
 
 class Fleet:
-    """Every write joins the caller's transaction. After a rollback, build a new fleet."""
+    """Every change joins the draft of the next commit. After a rollback, build a new fleet."""
 
     def __init__(
-        self, connection: Connection, settings: Settings, models: dict[Path, Model]
+        self, connection: Connection, settings: Settings, models: dict[Path, Model], draft: Draft
     ) -> None:
         self.members: dict[str, Member] = {}
-        self.announced: list[Alert] = []
+        self.machines = Machines()
         self._connection, self._settings, self._models = connection, settings, models
-        self._topics = Topics(settings.topic_prefix)
-        self._changed: dict[str, bytes | None] = {}
-        for name in dict.fromkeys([*settings.exact, *records.sensor_names(connection)]):
-            if settings.find(name):
-                self.members[name] = self._load(name)
+        self._topics, self._draft = Topics(settings.topic_prefix), draft
+        self._bases: dict[str, bytes] = {}
+        self._changed: dict[str, _Unstored] = {}
+        stored = records.sensor_names(connection)
+        self.removed = {name for name in stored if not settings.find(name)}
+        for name in dict.fromkeys([*settings.exact, *stored]):
+            if name not in self.removed:
+                self.join(self._load(name))
+
+    def welcome_back(self, now_s: float) -> None:
+        """Raise again the alerts that were withdrawn with a sensor that is now back."""
+        for member in self.members.values():
+            if member.ledger.retained == [] and (status := member.monitor.status):
+                self._alert(return_alerts(status, now_s))
+                self._restate(member, status)
 
     def member(self, name: str) -> Member:
-        """Return a sensor that the settings cover. A new one joins with its first `record`."""
-        if name in self.members:
-            return self.members[name]
+        """Return a sensor that is about to change. A new one joins with its first `record`."""
+        if member := self.members.get(name):
+            if name not in self._bases:
+                self._bases[name] = member.monitor.save()
+            return member
         if len(self.members) >= self._settings.limits.sensors:
             raise FrameError(
                 "too_many_sensors", f"limits.sensors is {self._settings.limits.sensors}"
             )
         return self._load(name)
 
+    def join(self, member: Member) -> None:
+        name = member.monitor.name
+        if name not in self.members:
+            self.members[name] = member
+            self.machines.add(member.monitor)
+        if member.ledger.heard_s is None:  # Its silence counts from now.
+            member.ledger.heard_s = self._draft.listened_s
+            self._changed.setdefault(name, _Unstored())
+
     def record(self, member: Member, assessment: Assessment, *, announce: bool = True) -> None:
         """Store an assessment, and put its alerts and, if `announce`, its status in the outbox."""
-        connection, status, name = self._connection, assessment.status, assessment.status.sensor
-        self.members[name] = member
-        if member.run_id is None:
-            self._announce_device(name)
+        status, name, ledger = assessment.status, assessment.status.sensor, member.ledger
+        self.join(member)
+        unstored = self._changed.setdefault(name, _Unstored())
+        if not ledger.retained:
+            self._introduce(member)
         if member.run_id != status.run_id:
             member.run_id = status.run_id
-            records.begin_run(connection, status)
-        self._changed.setdefault(name, None)
+            records.begin_run(self._connection, status)
+            if not member.monitor.has_seen_frames:  # A replay, whose frames are no repeats.
+                ledger.replays, ledger.newest_s = ledger.replays + 1, None
         if assessment.reading is not None:
-            member.frames += 1
-            keep = self._settings.storage.history_frames
-            history.append(connection, member.frames, status, assessment.reading, keep)
-            self._changed[name] = records.sketch(assessment.reading, status)
-        for alert in assessment.alerts:
-            message = encode(alert)
-            records.add_alert(connection, alert, message)
-            outbox.add(connection, self._topics.sensor(name, "alert"), message)
-        self.announced += assessment.alerts
+            unstored.history.append((ledger.frames + 1, history.entry(status, assessment.reading)))
+            ledger.frames, ledger.heard_s = ledger.frames + 1, self._draft.listened_s
+        self._alert(assessment.alerts)
+        self._draft.statuses[name] = status
         if announce:
-            outbox.add(connection, self._topics.sensor(name, "status"), encode(status), retain=True)
+            topic = self._topics.sensor(name, "status")
+            unstored.statuses.append(
+                (self._draft.send_status(topic, encode(status)), topic, status)
+            )
 
     def flush(self) -> None:
-        """Store each monitor that has changed, once however many frames it had."""
-        for name, spectrum in self._changed.items():
-            member = self.members[name]
-            if status := member.monitor.status:
-                saved = records.SavedSensor(member.frames, member.monitor.save(), spectrum)
-                records.save_sensor(self._connection, status, saved)
+        """Put each monitor that has changed in the draft, once however many frames it had."""
+        for name, unstored in self._changed.items():
+            member, base = self.members[name], self._bases.get(name, b"")
+            state = member.monitor.save()
+            is_base_stored = xxhash.xxh3_64_intdigest(base) == member.stored
+            delta = pack_state(Packed(state, unstored.statuses), base if is_base_stored else b"")
+            self._draft.changes.append(Change(name, member.ledger, delta, unstored.history))
+            member.stored = xxhash.xxh3_64_intdigest(state)
         self._changed.clear()
+        self._bases.clear()
 
     def republish(self) -> None:
         """Queue all retained state again, which a restarted broker may have lost."""
-        for name, member in self.members.items():
+        for member in self.members.values():
             if status := member.monitor.status:
-                self._announce_device(name)
-                topic = self._topics.sensor(name, "status")
-                outbox.add(self._connection, topic, encode(status), retain=True)
+                self._restate(member, status)
 
-    def _announce_device(self, name: str) -> None:
+    def withdraw(self, now_s: float, has_moved: Callable[[str], bool]) -> None:
+        """Take back what the broker holds of sensors that have left the settings.
+
+        Their history and state stay. One that has moved keeps the status that its new agent sent.
+        """
+        for name in sorted(self.removed):
+            saved = records.load_sensor(self._connection, name)
+            if saved is None or saved.ledger.retained == []:
+                continue
+            if status := last_status(saved.monitor):
+                self._alert(removal_alerts(status, now_s))
+            for topic in [] if has_moved(name) else saved.ledger.retained or self._retained(name):
+                self._draft.send(topic, b"", retain=True)
+            saved.ledger.retained, saved.ledger.heard_s = [], None
+            self._draft.changes.append(Change(name, saved.ledger, b"", []))
+            log.info("%s is no longer in the settings, so its status is withdrawn", name)
+        self.removed = set()
+
+    def _restate(self, member: Member, status: Status) -> None:
+        self._introduce(member)
+        self._draft.send(self._topics.sensor(status.sensor, "status"), encode(status), retain=True)
+
+    def _introduce(self, member: Member) -> None:
+        """Announce a sensor's device, and take back topics that the settings have changed."""
+        name, ledger = member.monitor.name, member.ledger
+        wanted = self._retained(name)
+        if ledger.retained != wanted:
+            for topic in sorted(set(ledger.retained or ()) - set(wanted)):
+                self._draft.send(topic, b"", retain=True)
+            ledger.retained = wanted
+            self._draft.changes.append(Change(name, ledger, b"", []))
         if self._settings.home_assistant:
-            outbox.add(self._connection, *discovery_message(self._settings, name), retain=True)
+            self._draft.send(*discovery_message(self._settings, name), retain=True)
+
+    def _retained(self, name: str) -> list[str]:
+        device = [discovery_topic(self._settings, name)] if self._settings.home_assistant else []
+        return [self._topics.sensor(name, "status"), *device]
+
+    def _alert(self, alerts: list[Alert]) -> None:
+        for alert in alerts:
+            message = encode(alert)
+            records.add_alert(self._connection, alert, message)
+            self._draft.send(self._topics.sensor(alert.sensor, "alert"), message)
+        self._draft.alerts += alerts
 
     def _load(self, name: str) -> Member:
         sensor = self._settings.sensor(name)
         model = self._models[sensor.model] if sensor.model else None
-        saved = records.load_sensor(self._connection, name)
-        if saved is None:
-            return Member(Monitor(sensor, model, name=name))
+        ledger, state = records.load_sensor(self._connection, name) or (Ledger(), b"")
         try:
-            monitor = Monitor(sensor, model, name=name, saved=saved.monitor)
+            monitor = Monitor(sensor, model, name=name, saved=state or None)
         except StorageError as error:
-            digest = xxhash.xxh64_hexdigest(saved.monitor)
-            aside = self._settings.state_dir / f"damaged-monitor-{digest}.bin"
-            aside.write_bytes(saved.monitor)
+            aside = (
+                self._settings.state_dir / f"damaged-monitor-{xxhash.xxh64_hexdigest(state)}.bin"
+            )
+            aside.write_bytes(state)
             log.error("%s: %s; it is kept as %s, and a new run begins", name, error, aside)
             monitor = Monitor(sensor, model, name=name)
-        return Member(monitor, saved.frames, monitor.status.run_id if monitor.status else None)
+        run_id = monitor.status.run_id if monitor.status else None
+        return Member(monitor, ledger, run_id, xxhash.xxh3_64_intdigest(state))

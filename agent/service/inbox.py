@@ -23,6 +23,8 @@ class Inbound(NamedTuple):
     connection: int = 0
     redelivered: bool = False
     retained: bool = False
+    queued: bool = False  # It waited at the broker while the agent was away or could not write.
+    discarded_bytes: int = 0  # The size of a payload that was too large to keep.
     reply: Future[bytes] | None = None  # For a message from the page, not from the broker.
 
     @property
@@ -39,7 +41,7 @@ class Inbox:
         self._bytes = self._dropped = 0
         self._bytes_by_topic: Counter[str] = Counter()
         self._changed = threading.Condition()
-        self._is_closed = self._is_woken = False
+        self._is_stuck = self._is_closed = self._is_woken = False
         self._overloaded_at_s = -OVERLOAD_MEMORY_S
 
     def __len__(self) -> int:
@@ -49,27 +51,44 @@ class Inbox:
     def overloaded(self) -> bool:
         return time.monotonic() - self._overloaded_at_s < OVERLOAD_MEMORY_S
 
-    def put(self, message: Inbound) -> None:
+    @property
+    def is_late(self) -> bool:
+        with self._changed:
+            return bool(self._messages) and time.monotonic() - self._messages[0][0] > LATE_S
+
+    @property
+    def is_drained(self) -> bool:
+        """Whether it is empty, and someone is ready to take more."""
+        return not (self._messages or self._is_stuck or self._is_closed)
+
+    def put(self, message: Inbound, patience_s: float | None = None) -> bool:
+        """Add a message. Returns False for one of QoS 1 that found no room in time."""
         with self._changed:
             is_greedy = self._bytes_by_topic[message.topic] > FAIR_SHARE * self.capacity_bytes
             if self._is_full() or (is_greedy and message.qos == 0):
                 self._overloaded_at_s = time.monotonic()
                 if message.qos == 0:
                     self._dropped += 1
-                    return
-                self._changed.wait_for(lambda: self._is_closed or not self._is_full())
-            if not self._is_closed:
-                self._messages.append((time.monotonic(), message))
-                self._bytes += message.cost
-                self._bytes_by_topic[message.topic] += message.cost
-                self._changed.notify_all()
+                    return True
+                self._changed.wait_for(
+                    lambda: self._is_closed or self._is_stuck or not self._is_full(), patience_s
+                )
+            if self._is_closed or self._is_full():
+                return False
+            self._messages.append(self._charged(message))
+            return True
+
+    def put_first(self, message: Inbound) -> None:
+        """Add a person's message, which waits for no room and behind no backlog."""
+        with self._changed:
+            self._messages.appendleft(self._charged(message))
 
     def take(self, most: int, timeout_s: float) -> list[Inbound]:
         """Return the oldest messages, waiting a little for the first."""
         with self._changed:
             self._changed.wait_for(lambda: self._messages or self._is_woken, timeout_s)
             self._is_woken = False
-            if self._messages and time.monotonic() - self._messages[0][0] > LATE_S:
+            if self.is_late:
                 self._overloaded_at_s = time.monotonic()
             batch = [self._messages.popleft()[1] for _ in range(min(most, len(self._messages)))]
             for message in batch:
@@ -92,11 +111,23 @@ class Inbox:
             self._is_woken = True
             self._changed.notify_all()
 
+    def set_stuck(self, is_stuck: bool) -> None:
+        """Say whether nothing will be taken for now, so that waiting for room is useless."""
+        with self._changed:
+            self._is_stuck = is_stuck
+            self._changed.notify_all()
+
     def close(self) -> None:
         """Take nothing more. The broker keeps what was not acknowledged."""
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()
+
+    def _charged(self, message: Inbound) -> tuple[float, Inbound]:
+        self._bytes += message.cost
+        self._bytes_by_topic[message.topic] += message.cost
+        self._changed.notify_all()
+        return time.monotonic(), message
 
     def _is_full(self) -> bool:
         return self._bytes >= self.capacity_bytes

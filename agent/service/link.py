@@ -1,173 +1,175 @@
-"""The agent's connection. Its callbacks run on paho's thread, and only hand things over."""
+"""The agent's link to the broker: one connection after another, and why there is none."""
 
 import logging
-import sys
 import threading
 import time
-from collections import deque
-from collections.abc import Iterable
-from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.reasoncodes import ReasonCode
+from msgspec import structs
 
+from agent.errors import BearingwatchError
 from agent.messages import Health, encode
-from agent.mqtt import make_client, refusal, unreachable
-from agent.service.inbox import Inbound, Inbox
+from agent.mqtt import RECONNECT_DELAYS_S, make_client, refusal, unreachable
+from agent.service.connection import CLOSING_S, Connection
+from agent.service.inbox import Inbox
 from agent.settings.schema import Settings
 from agent.topics import Topics
 
 log = logging.getLogger(__name__)
 
-FILTERS_PER_REQUEST = 8  # The most that AWS IoT Core takes.
+LONGEST_WILL = 65_535  # Bytes: MQTT's limit.
+BRIEF_S = 10.0  # Two connections in turn that are cut sooner suggest a rival.
+# An MQTT 5 broker drops, unreported, what is over the size that we state. So we state more than
+# limits.payload_mb, and a sensor that is merely too generous is still named in the log.
+STATED_SIZE_FACTOR = 2
+LEAST_STATED_BYTES = 4_000_000
 
 
 class Link:
-    """Keeps a persistent session subscribed, and acknowledges only when told to."""
+    """Keeps a persistent session subscribed, on a thread of its own."""
 
     def __init__(self, settings: Settings, inbox: Inbox) -> None:
-        self.connections = 0
-        self.ready_since_s: float | None = None  # Monotonic. None unless subscribed.
-        self.problem: str | None = "not yet connected to the broker"
-        self.refused: dict[str, str] = {}
-        self.confirmed: deque[int] = deque()  # The ids of publications that the broker has.
-        self._broker, self._inbox = settings.broker, inbox
-        self._filters: set[str] = set()
+        self.fallback: str | None = None  # Why MQTT 3.1.1 is in use, against the settings.
+        self.outages = 0  # Times that the broker could not be reached, and so may have changed.
+        self._settings, self._inbox = settings, inbox
+        self._health_topic = Topics(settings.topic_prefix).health(settings.agent_id)
+        self._problem = "not yet connected to the broker"
+        self.filters: set[str] = set()
         self._stale: set[str] = set()
-        self._requests: dict[int, list[str]] = {}
-        self._live_connection: int | None = None
-        self._lock = threading.RLock()
-        self._is_closing = False
-
-        client = self._client = make_client(
-            settings.broker, f"bearingwatch-{settings.agent_id}", durable=True, manual_ack=True
-        )
-        will = encode(Health(agent_id=settings.agent_id, status="offline"))
-        client.will_set(Topics(settings.topic_prefix).health(settings.agent_id), will, 1, True)
-        client.on_connect = self._on_connect
-        client.on_connect_fail = self._on_connect_fail
-        client.on_disconnect = self._on_disconnect
-        client.on_subscribe = self._on_subscribe
-        client.on_message = self._on_message
-        client.on_publish = self._on_publish
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._has_bare_will = self._has_weak_will = self._was_brief = False
+        self._connection = self._new_connection(1)  # So bad certificates are refused at the start.
+        self._thread = threading.Thread(target=self._keep_connected, name="link", daemon=True)
 
     @property
-    def is_ready(self) -> bool:
-        return self.ready_since_s is not None
+    def connection(self) -> Connection | None:
+        """The present connection, if it is subscribed."""
+        connection = self._connection
+        return None if connection.ready_since_s is None else connection
+
+    @property
+    def latest(self) -> Connection:
+        return self._connection
+
+    @property
+    def problem(self) -> str | None:
+        return None if self.connection else self._problem
 
     def start(self) -> None:
-        self._client.loop_start()
+        self._thread.start()
 
     def subscribe(self, filters: set[str], stale: set[str]) -> None:
-        """Listen to `filters` from now on, and make the broker forget `stale` ones."""
         with self._lock:
-            added, self._filters, self._stale = filters - self._filters, filters, stale
-            self.refused = {each: why for each, why in self.refused.items() if each in filters}
-            if self._live_connection is not None:
-                self._request(added)
+            self.filters, self._stale = filters, stale
+            self._connection.subscribe(filters, stale)
 
-    def acknowledge(self, messages: Iterable[Inbound]) -> None:
-        """Acknowledge in order of arrival. Ids from an earlier connection mean nothing now."""
+    def reconfigure(self, settings: Settings) -> None:
+        """Take new limits and claims, and try MQTT 5 again if it was given up."""
         with self._lock:
-            for message in messages:
-                if message.qos and message.connection == self._live_connection:
-                    self._client.ack(message.mid, message.qos)
-
-    def publish(self, topic: str, payload: bytes, retain: bool) -> int:
-        """Publish at QoS 1, and return the id that will turn up in `confirmed`."""
-        return self._client.publish(topic, payload, 1, retain).mid
+            is_changed = self.fallback or settings.limits.payload_mb != self._largest_bytes / 1e6
+            self._settings, self.fallback = settings, None
+            self._connection.largest_bytes = self._largest_bytes
+            if is_changed and settings.broker.protocol == "5" and self.connection:
+                self._connection.close()
 
     def close(self) -> None:
-        self._is_closing = True
         self._inbox.close()
-        self._client.disconnect()
-        self._client.loop_stop()
-
-    def _request(self, filters: set[str]) -> None:
-        for group in _groups(filters):
-            _, mid = self._client.subscribe([(each, 1) for each in group])
-            if mid is not None:
-                self._requests[mid] = group
-        for group in _groups(self._stale):
-            self._client.unsubscribe(group)
-
-    def _on_connect(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, _p: Any) -> None:
-        if reason.is_failure:
-            self._report(refusal(self._broker, reason))
-            return
-        if self.connections and not flags.session_present:
-            log.warning("the broker has forgotten our session, and any frames that it had queued")
         with self._lock:
-            self.connections += 1
-            self._live_connection = self.connections
-            self._requests, self.refused = {}, {}
-            self._request(self._filters)
+            self._closed.set()
+            self._connection.close()
+        self._thread.join(2 * CLOSING_S)
 
-    def _on_subscribe(
-        self, _c: Client, _u: Any, mid: int, reasons: list[ReasonCode], _p: Any
-    ) -> None:
-        with self._lock:
-            for each, reason in zip(self._requests.pop(mid, ()), reasons, strict=False):
-                if reason.is_failure:
-                    why = f"the broker refused the subscription to {each}: {reason}; check its ACL"
-                    self.refused = self.refused | {each: why}
-                    log.error("%s", why)
-            if not self._requests and not self.is_ready:
-                self.ready_since_s, self.problem = time.monotonic(), None
-                log.info(
-                    "connected to %s, with %d subscriptions", self._broker.url, len(self._filters)
-                )
-        self._inbox.wake()
+    @property
+    def _largest_bytes(self) -> float:
+        return self._settings.limits.payload_mb * 1e6
 
-    def _on_connect_fail(self, _c: Client, _u: Any) -> None:
-        # paho passes no error, but calls this while it is handling one.
-        self._report(unreachable(self._broker, sys.exception()))
+    def _keep_connected(self) -> None:
+        shortest_s, longest_s = RECONNECT_DELAYS_S
+        delay_s = 0.0
+        while True:
+            connection, began_s = self._connection, time.monotonic()
+            try:
+                connection.run()
+                problem = self._explain(connection, time.monotonic() - began_s)
+            except OSError as error:
+                self.outages, self._was_brief = self.outages + 1, False
+                problem = unreachable(self._settings.broker, error)
+            self._inbox.wake()
+            delay_s = shortest_s if connection.terms else min(2 * delay_s or shortest_s, longest_s)
+            if connection.was_cut:
+                self._report(problem)
+            if self._closed.wait(delay_s if connection.was_cut else 0) or not self._renew():
+                return
 
-    def _on_disconnect(self, _c: Client, _u: Any, _f: Any, reason: ReasonCode, _p: Any) -> None:
-        with self._lock:
-            was_live, self._live_connection = self._live_connection is not None, None
-            self.ready_since_s = None
-        if self._is_closing:
-            return
-        if was_live:
-            self._report(
-                f"lost the broker at {self._broker.url}: {reason}; "
-                "if this keeps happening, is another agent using this agent_id?"
-            )
-        elif "refused" not in (self.problem or ""):
-            self._report(
-                f"the broker at {self._broker.url} closed the connection unanswered; "
+    def _renew(self) -> bool:
+        """Make the next connection ready. Returns False once the link is closed."""
+        while not self._closed.is_set():
+            try:
+                connection = self._new_connection(self._connection.number + 1)
+            except BearingwatchError as error:  # A certificate or password file has gone.
+                self._report(str(error))
+                self._closed.wait(RECONNECT_DELAYS_S[1])
+                continue
+            with self._lock:
+                connection.subscribe(self.filters, self._stale)
+                self._connection = connection
+                return not self._closed.is_set()
+        return False
+
+    def _new_connection(self, number: int) -> Connection:
+        settings = self._settings
+        broker = structs.replace(settings.broker, protocol="3.1.1") if self.fallback else None
+        client = make_client(
+            broker or settings.broker,
+            f"bearingwatch-{settings.agent_id}",
+            durable=True,
+            manual_ack=True,
+            window=0,
+            largest_bytes=int(max(STATED_SIZE_FACTOR * self._largest_bytes, LEAST_STATED_BYTES)),
+        )
+        bare = Health(agent_id=settings.agent_id, status="offline")
+        will = encode(structs.replace(bare, claims=[sensor.id for sensor in settings.sensors]))
+        if self._has_bare_will or len(will) > LONGEST_WILL:
+            will = encode(bare)
+        is_sure = not self._has_weak_will
+        client.will_set(self._health_topic, will, qos=int(is_sure), retain=is_sure)
+        return Connection(client, number, self._inbox, self._health_topic, self._largest_bytes)
+
+    def _explain(self, connection: Connection, lasted_s: float) -> str:
+        """Return why a connection ended, and change what may get the next one further."""
+        broker = self._settings.broker
+        if connection.terms is None:
+            # The will's claims may be over the broker's size limit, so every other try has none.
+            self._has_bare_will = not self._has_bare_will
+            self._has_weak_will |= str(connection.refusal).endswith(" not supported")
+            if connection.refusal is not None:
+                return refusal(broker, connection.refusal)
+            return (
+                f"the broker at {broker.url} closed the connection unanswered; "
                 "check the URL's scheme, and whether it wants a client certificate"
             )
-
-    def _on_message(self, _c: Client, _u: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        self._inbox.put(
-            Inbound(
-                topic,
-                bytes(message.payload),
-                time.time(),
-                message.qos,
-                message.mid,
-                self.connections,
-                bool(message.dup),
-                bool(message.retain),
+        lost, unreadable = f"lost the broker at {broker.url}", connection.unreadable
+        suspect_bytes = connection.suspect_bytes
+        if (
+            unreadable
+            and broker.protocol == "5"
+            and ("utf" in unreadable.lower() or not suspect_bytes)
+        ):
+            self.fallback = (
+                f"the MQTT library cannot read a message's properties ({unreadable}), so the "
+                "agent uses MQTT 3.1.1, which has none, until the next reload; "
+                "mend the sender, or set broker.protocol to 3.1.1"
             )
+            return self.fallback
+        if suspect_bytes:
+            return (
+                f"{lost} after sending it a message of {suspect_bytes} bytes: {connection.ending}"
+            )
+        was_brief, self._was_brief = self._was_brief, connection.was_cut and lasted_s < BRIEF_S
+        has_rival = connection.ending == "Session taken over" or (was_brief and self._was_brief)
+        return f"{lost}: {unreadable or connection.ending}" + (
+            "; is another agent using this agent_id?" if has_rival else ""
         )
 
-    def _on_publish(self, _c: Client, _u: Any, mid: int, reason: ReasonCode, _p: Any) -> None:
-        if reason.is_failure:
-            log.error("the broker refused one of our messages: %s; check its ACL", reason)
-        self.confirmed.append(mid)
-
     def _report(self, problem: str) -> None:
-        self.problem = problem
+        self._problem = problem
         log.warning("%s; trying again", problem)
-
-
-def _groups(filters: set[str]) -> list[list[str]]:
-    ordered, size = sorted(filters), FILTERS_PER_REQUEST
-    return [ordered[start : start + size] for start in range(0, len(ordered), size)]

@@ -1,172 +1,149 @@
-"""From a batch of messages to one commit: frames, commands, and what time alone brings about."""
+"""One commit for each batch of messages, and for what time alone brings about."""
 
 import logging
-import sqlite3
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from agent.errors import FrameError
-from agent.frames.assembly import is_piece, receive
-from agent.frames.frame import Frame
-from agent.frames.routing import Route, Router
+from agent.messages import Reply, encode
+from agent.monitor.monitor import SHORTEST_SILENCE_S, SILENT_INTERVALS
 from agent.prognosis.model import Model
-from agent.service.commands import answer
-from agent.service.fleet import Fleet, Member
+from agent.service.draft import Counts, Draft, Lasting
+from agent.service.fleet import Fleet
 from agent.service.inbox import Inbound
-from agent.service.throttle import Throttle
+from agent.service.intake import Intake
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import Settings
-from agent.storage import outbox, receipts
 from agent.storage.database import Database
-from agent.storage.evidence import EvidenceKeeper
-from agent.storage.pieces import PieceShelf
-from agent.text import duration, quoted
-from agent.topics import Topics
+from agent.storage.folding import fold
+from agent.storage.journal import Journal
+
+__all__ = ["Counts", "Pipeline"]
 
 log = logging.getLogger(__name__)
 
+# A fold writes some twenty pages for each sensor, so it should have many frames to show for them.
+# The most bounds the time and memory that a fold takes, and so a start after a crash.
+SLOTS_A_SENSOR = 48
+JOURNAL_SLOTS = (128, 2048)
+# A crash forgets this share of the shortest silence that raises an alert, within these bounds.
+FORGETTABLE_SHARE = 1 / 4
+FORGETTABLE_S = (1.0, 600.0)
 
-@dataclass
-class Counts:
-    """What has been done, counted only once it is committed."""
-
-    events: Counter[str] = field(default_factory=Counter)  # frames, repeats, gaps and alerts
-    rejected: Counter[str] = field(default_factory=Counter)
+_UNANSWERED = encode(Reply(id=None, ok=False, text="Refused: the agent's log says why."))
 
 
 class Pipeline:
-    """Each method commits, or raises sqlite3.Error, after which the pipeline must be rebuilt."""
+    """Each method commits, or raises what the disk did, after which it must be built again."""
 
     def __init__(
-        self, database: Database, settings: Settings, models: dict[Path, Model], counts: Counts
+        self,
+        database: Database,
+        settings: Settings,
+        models: dict[Path, Model],
+        counts: Counts,
+        lasting: Lasting | None = None,
     ) -> None:
-        self._database, self._connection = database, database.connection
-        self._settings, self._counts, self._uncommitted = settings, counts, Counts()
-        self._topics = Topics(settings.topic_prefix)
-        self._evidence, self._throttle = EvidenceKeeper(), Throttle()
-        self.router = Router(settings)
-        self.fleet = Fleet(self._connection, settings, models)
-        self._shelf = PieceShelf(
-            self._connection,
-            settings.limits.pending_chunks_mb,
-            lambda name, why: self._reject(name, FrameError("incomplete", why)),
-        )
-
-    def handle(self, batch: Sequence[Inbound], delivered: Sequence[int] = ()) -> None:
-        """Apply messages, and remove the `delivered` ones from the outbox, in one commit."""
+        self._database, self._settings = database, settings
+        lasting = self._lasting = lasting or Lasting()
+        self.fold()
+        self._draft = Draft(lasting, counts)
+        self._stored_listened_s = lasting.listened_s
+        self._forgettable_s = _forgettable_s(settings)
+        self.fleet = Fleet(database.connection, settings, models, self._draft)
+        self._intake = Intake(database.connection, settings, self.fleet, self._draft, lasting)
+        self.router = self._intake.router
         with self._commit():
-            outbox.remove(self._connection, delivered)
-            for message in batch:
-                self._handle(message)
+            self.fleet.welcome_back(time.time())
+        monitors = (member.monitor for member in self.fleet.members.values())
+        lasting.statuses = {each.name: each.status for each in monitors if each.status}
 
-    def tick(self, listening_since_s: float) -> None:
-        """Act on silences and timeouts. Time before `listening_since_s` is nobody's fault."""
-        now_s, monotonic_s = time.time(), time.monotonic()
-        changes = [
-            (member, assessment)
-            for member in self.fleet.members.values()
-            for silent_s in [monotonic_s - max(member.heard_s, listening_since_s)]
-            if (assessment := member.monitor.tick(now_s, silent_s))
-        ]
-        overdue = self._shelf.overdue(self._piece_timeout_s, listening_since_s)
-        if changes or overdue:
-            with self._commit():
-                for member, assessment in changes:
+    def handle(self, batch: Sequence[Inbound]) -> None:
+        with self._commit():
+            for message in batch:
+                self._intake.take(message, is_alone=len(batch) == 1)
+            self._intake.finish()
+        for message in batch:
+            if message.reply and not message.reply.done():
+                message.reply.set_result(_UNANSWERED)
+
+    def tick(self, listening_since_s: float | None) -> None:
+        """Act on silences and timeouts. `listening_since_s` is monotonic, or None if deaf."""
+        now_s, listened_s, intake = time.time(), self._lasting.listened_s, self._intake
+        with self._commit(always=listened_s - self._stored_listened_s > self._forgettable_s):
+            for name, member in self.fleet.members.items():
+                silent_s = listened_s - (member.ledger.heard_s or 0.0)
+                try:
+                    assessment = member.monitor.tick(now_s, silent_s)
+                except Exception:
+                    log.exception("%s: its monitor met a fault; please report it", name)
+                    continue
+                if assessment:
                     self.fleet.record(member, assessment)
-                for key in overdue:
-                    self._shelf.abandon(key, "the rest did not come in time")
+            if listening_since_s is not None:
+                for key in intake.shelf.overdue(self._piece_timeout_s, listening_since_s):
+                    intake.shelf.abandon(key, "the rest did not come in time")
+            if intake.archive.is_behind:
+                with intake.contained("the archive"):
+                    intake.archive.catch_up()
 
     def republish(self) -> None:
         with self._commit():
             self.fleet.republish()
 
+    def withdraw(self, has_moved: Callable[[str], bool]) -> None:
+        with self._commit():
+            self.fleet.withdraw(time.time(), has_moved)
+
+    def save(self) -> None:
+        """Commit what otherwise waits for the next frame: deliveries, and the time listened."""
+        with self._commit(always=True):
+            pass
+
+    def refill_outbox(self) -> None:
+        """Fetch messages that are owed, and that there was no room for in memory."""
+        outbox, connection = self._lasting.outbox, self._database.connection
+        if not outbox.refill(connection):
+            self.fold()
+            outbox.is_on_disk = outbox.refill(connection)
+
+    def fold(self) -> None:
+        lasting, connection = self._lasting, self._database.connection
+        with self._database.transaction():
+            progress = fold(connection, self._settings.storage)
+        self._journal = Journal(connection)
+        lasting.listened_s = max(lasting.listened_s, progress.listened_s)
+        lasting.outbox.last_id = max(lasting.outbox.last_id, progress.last_id)
+
     @contextmanager
-    def _commit(self) -> Iterator[None]:
+    def _commit(self, *, always: bool = False) -> Iterator[None]:
+        fewest, most = JOURNAL_SLOTS
+        if self._journal.used_slots >= min(
+            max(SLOTS_A_SENSOR * len(self.fleet.members), fewest), most
+        ):
+            self.fold()
         with self._database.transaction():
             yield
             self.fleet.flush()
-            self._shelf.flush()
-        for alert in self.fleet.announced:
+            self._intake.shelf.flush()
+            commit = self._draft.commit(self._intake.repeats.receipts.take_new())
+            is_written = always or bool(commit.changes or commit.outgoing or commit.receipts)
+            if is_written:
+                self._journal.append(commit)
+                self._stored_listened_s = commit.listened_s
+        for alert in self._draft.alerts:
             log.info("%s: %s alert %s: %s", alert.sensor, alert.kind, alert.event, alert.text)
-        self._uncommitted.events["alerts"] += len(self.fleet.announced)
-        self.fleet.announced.clear()
-        self._counts.events.update(self._uncommitted.events)
-        self._counts.rejected.update(self._uncommitted.rejected)
-        self._uncommitted = Counts()
-
-    def _handle(self, message: Inbound) -> None:
-        route = self.router.route(message.topic)
-        if message.mid and receipts.is_repeat(
-            self._connection,
-            message.mid,
-            message.topic,
-            message.payload,
-            redelivered=message.redelivered,
-        ):
-            self._uncommitted.events["repeats"] += 1
-        elif route is None:
-            unknown = FrameError("unknown_sensor", "no entry under 'sensors' matches it")
-            self._reject(quoted(message.topic, 150), unknown)
-        elif route.role == "command":
-            if reply := answer(self._connection, self.fleet, route.name, message):
-                outbox.add(self._connection, self._topics.sensor(route.name, "reply"), reply)
-                if message.reply and message.reply.set_running_or_notify_cancel():
-                    message.reply.set_result(reply)
-        else:
-            try:
-                self._handle_samples(route, message)
-            except FrameError as error:
-                self._reject(route.name, error)
-            except (sqlite3.Error, OSError):
-                raise
-            except Exception:  # Unacknowledged, the message would come back and stop every sensor.
-                log.exception(
-                    "%s: a message met a fault in bearingwatch; please report it", route.name
-                )
-                self._uncommitted.rejected["internal"] += 1
-
-    def _handle_samples(self, route: Route, message: Inbound) -> None:
-        limit_mb = self._settings.limits.payload_mb
-        if len(message.payload) > limit_mb * 1e6:
-            raise FrameError(
-                "oversized", f"{len(message.payload)} bytes; the limit is {limit_mb:g} MB"
-            )
-        member = self.fleet.member(route.name)
-        in_pieces = is_piece(route, message.payload)
-        if message.retained and (in_pieces or member.monitor.has_seen_frames):
-            self._uncommitted.events["repeats"] += 1  # It comes again with every subscription.
-            return
-        if not self._throttle.allows(route.name, route.sensor.max_messages_per_s):
-            raise FrameError("flood", "the sensor sends more than its max_messages_per_s")
-        for frame in receive(route, message.payload, self._shelf, redelivered=message.redelivered):
-            self._assess(member, frame, message.arrived_s, message.redelivered and not in_pieces)
-        if in_pieces:
-            self.fleet.members[route.name] = member  # Its pieces take room, so it counts.
-
-    def _assess(self, member: Member, frame: Frame, arrived_s: float, redelivered: bool) -> None:
-        monitor, events = member.monitor, self._uncommitted.events
-        assessment = monitor.update(frame, now_s=arrived_s, redelivered=redelivered)
-        if assessment is None:
-            events["repeats"] += 1
-            return
-        events["frames"] += 1
-        member.heard_s = time.monotonic()
-        if gap_s := assessment.status.gap_s:
-            events["gaps"] += 1
-            log.warning(
-                "%s: %s: nothing for %s", monitor.name, "frames are missing", duration(gap_s)
-            )
-        self.fleet.record(member, assessment)
-        self._evidence.note(self._connection, frame, assessment, self._settings.storage.evidence_mb)
-
-    def _reject(self, name: str, error: FrameError) -> None:
-        self._uncommitted.rejected[error.reason] += 1
-        log.warning("%s: message rejected as %s: %s", name, error.reason, error.message)
+        self._draft.release(was_written=is_written)
 
     def _piece_timeout_s(self, name: str) -> float:
         sensor = self._settings.find(name)
         return (sensor.payload or PayloadSettings()).timeout_s if sensor else 0.0
+
+
+def _forgettable_s(settings: Settings) -> float:
+    shortest_s = min(
+        each.silence_s or max(SILENT_INTERVALS * each.nominal_interval_s, SHORTEST_SILENCE_S)
+        for each in settings.sensors
+    )
+    return min(max(FORGETTABLE_SHARE * shortest_s, FORGETTABLE_S[0]), FORGETTABLE_S[1])

@@ -1,8 +1,6 @@
 """A token bucket for each sensor, so that one sensor's flood is refused cheaply."""
 
-import time
-
-BURST_S = 60.0  # A backlog of this long at the allowed rate gets through at once.
+BURST_S = 60.0  # A burst of this long at the allowed rate gets through at once.
 MOST_BUCKETS = 10_000
 
 
@@ -12,13 +10,13 @@ class Throttle:
     def __init__(self) -> None:
         self._buckets: dict[str, tuple[float, float]] = {}
 
-    def allows(self, name: str, per_s: float | None) -> bool:
+    def allows(self, name: str, per_s: float | None, arrived_s: float) -> bool:
         if per_s is None:
             return True
-        now_s, most = time.monotonic(), max(per_s * BURST_S, 1.0)
-        tokens, then_s = self._buckets.pop(name, (most, now_s))
-        tokens = min(tokens + (now_s - then_s) * per_s, most)
-        self._buckets[name] = (tokens - (tokens >= 1), now_s)
+        most = max(per_s * BURST_S, 1.0)
+        tokens, then_s = self._buckets.pop(name, (most, arrived_s))
+        tokens = min(tokens + max(arrived_s - then_s, 0) * per_s, most)
+        self._buckets[name] = (tokens - (tokens >= 1), arrived_s)
         if len(self._buckets) > MOST_BUCKETS:
             del self._buckets[next(iter(self._buckets))]
         return tokens >= 1

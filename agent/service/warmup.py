@@ -6,26 +6,24 @@ import numpy as np
 
 from agent.diagnosis.live import plain_damage
 from agent.frames.frame import Frame
-from agent.frames.native import decode_frame, encode_binary
+from agent.frames.native import decode_frame, encode_json
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
-from agent.storage.records import sketch
 
-_SENSOR = SensorSettings(id="warm-up", bearing="ldk-uer204", shaft_rpm=2100, load_kn=10)
+_SENSOR = SensorSettings(id="warm-up", bearing="ldk-uer204", shaft_rpm=2100)
 
 
 def warm_up(models: Iterable[Model]) -> None:
     """Take one made-up frame, knocking at the outer race's rate, through every stage."""
-    faults_hz = _SENSOR.geometry.fault_frequencies_hz(_SENSOR.shaft_rpm)
     times_s = np.arange(4096) / 8000
-    knocks = np.exp(-8 * (times_s * faults_hz["outer_race"] % 1))
+    knock_hz = _SENSOR.geometry.fault_frequencies_hz(2100)["outer_race"]
+    knocks = np.exp(-8 * (times_s * knock_hz % 1))
     samples = (0.1 + knocks) * np.random.default_rng(0).normal(size=len(times_s))
-    frame = decode_frame(encode_binary(Frame(samples, sample_rate_hz=8000)), _SENSOR)
+    frame = decode_frame(encode_json(Frame(samples, sample_rate_hz=8000)), _SENSOR)
     assessment = Monitor(_SENSOR).update(frame)
     if assessment and assessment.reading:
         plain_damage(assessment.reading, _SENSOR)
-        sketch(assessment.reading, assessment.status)
     for model in models:
         for value in (0.0, 1.0):
             model.curve(np.full(len(model.names), value))

@@ -16,13 +16,21 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "bearingwatch.db"
 
-_SALVAGED_TABLES = ("sensors", "runs", "alerts", "commands", "outbox", "subscriptions", "logbook")
+OLDEST_SQLITE = (3, 25)  # For window functions and upserts.
+LOCKED_PATIENCE_S = 1.0  # Short, so that the health can soon say why nothing is written.
+
+_SALVAGED_TABLES = (
+    *("sensors", "progress", "journal", "receipts", "outbox", "subscriptions"),
+    *("runs", "alerts", "commands", "logbook"),
+)
 _CAUSES = {
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_READONLY: "the disk or folder is read-only",
     sqlite3.SQLITE_CANTOPEN: "it cannot be opened; is the disk read-only or full?",
     sqlite3.SQLITE_IOERR: "the disk is full or failing",
     sqlite3.SQLITE_BUSY: "another program has it locked",
+    sqlite3.SQLITE_PROTOCOL: "another program has it locked",
+    sqlite3.SQLITE_PERM: "the agent's user may not write to it",
 }
 
 
@@ -35,10 +43,20 @@ def is_damage(error: Exception) -> bool:
     return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def is_disk_fault(error: Exception) -> bool:
+    """Return whether an error lies with the disk or the file, and not with what was written."""
+    return isinstance(error, OSError) or is_damage(error) or _code(error) in _CAUSES
+
+
 class Database:
     """The agent's own connection, held under a lock on its state folder."""
 
     def __init__(self, state_dir: Path) -> None:
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise StorageError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and bearingwatch needs "
+                f"{'.'.join(map(str, OLDEST_SQLITE))} or later"
+            )
         self.path = state_dir / FILE_NAME
         self.set_aside: Path | None = None
         self._lock = FileLock(state_dir / "agent.lock", timeout=0, thread_local=False)
@@ -87,7 +105,10 @@ class Database:
             self._open()
         except (OSError, sqlite3.Error) as error:
             raise StorageError(f"{self.path} is damaged and cannot be replaced: {error}") from None
-        saved = [table for table in _SALVAGED_TABLES if self._salvage(aside, table)]
+        saved: list[str] = []
+        for table in _SALVAGED_TABLES:  # Only `progress` says which of the journal's slots count.
+            if (table != "journal" or "progress" in saved) and self._salvage(aside, table):
+                saved.append(table)
         fate = "baselines were saved" if "sensors" in saved else "sensors will be learned afresh"
         log.error("the database was damaged and is set aside as %s; %s", aside, fate)
 
@@ -110,11 +131,14 @@ class Database:
             raise
 
     def _open(self) -> None:
-        self.connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        self.connection = sqlite3.connect(
+            self.path, timeout=LOCKED_PATIENCE_S, isolation_level=None, check_same_thread=False
+        )
         version = _version(self.connection, self.path)
         self.connection.execute("PRAGMA journal_mode = WAL")
         self.connection.execute("PRAGMA synchronous = FULL")  # A commit must outlast a power cut.
         self.connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+        self.connection.execute("PRAGMA secure_delete = OFF")  # Debian's writes each freed page.
         for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
             self.connection.executescript(
                 f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
@@ -122,14 +146,18 @@ class Database:
             )
 
     def _salvage(self, damaged: Path, table: str) -> bool:
-        try:
-            with closing(_read_only(damaged)) as source, self.transaction():
-                for row in source.execute(f"SELECT * FROM {table}"):
-                    marks = ", ".join("?" * len(row))
-                    self.connection.execute(f"INSERT INTO {table} VALUES ({marks})", row)
-        except sqlite3.Error:
-            return False
-        return True
+        """Copy a table's rows up to the first that cannot be read. Returns whether all could."""
+        with (
+            suppress(sqlite3.Error),
+            closing(_read_only(damaged)) as source,
+            self.transaction(),
+            suppress(sqlite3.DatabaseError),  # Inside the transaction, which keeps what came first.
+        ):
+            for row in source.execute(f"SELECT * FROM {table}"):
+                marks = ", ".join("?" * len(row))
+                self.connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", row)
+            return True
+        return False
 
 
 @contextmanager
@@ -142,12 +170,27 @@ def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
         with closing(_read_only(path)) as connection:
             connection.execute("BEGIN")
             if _version(connection, path) < len(MIGRATIONS):
-                raise StorageError(
-                    f"{path} is of an older version; run the agent once to upgrade it"
-                )
+                _pose_as_present(connection)
             yield connection
     except sqlite3.Error as error:
         raise StorageError(f"cannot read {path}: {error}") from None
+
+
+def _pose_as_present(connection: sqlite3.Connection) -> None:
+    """Let an older database be read unchanged, through views that add what it lacks as nulls."""
+    with closing(sqlite3.connect(":memory:")) as present:
+        present.executescript(";".join(MIGRATIONS))
+        tables = present.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        for (table,) in tables:
+            wanted, found = _columns(present, table), _columns(connection, table)
+            if wanted != found:
+                columns = ", ".join(f'{"" if n in found else "NULL AS "}"{n}"' for n in wanted)
+                source = f"FROM main.{table}" if found else "WHERE 0"
+                connection.execute(f"CREATE TEMP VIEW {table} AS SELECT {columns} {source}")
+
+
+def _columns(connection: sqlite3.Connection, table: str) -> list[str]:
+    return [name for _, name, *_ in connection.execute(f"PRAGMA main.table_info({table})")]
 
 
 def _read_only(path: Path) -> sqlite3.Connection:

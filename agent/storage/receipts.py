@@ -1,29 +1,55 @@
-"""The last message committed under each MQTT packet id, for knowing it if it comes again.
+"""A 64-bit mark for each of the latest messages and frames, for knowing one that comes again.
 
-A broker redelivers under the same id, and cannot reuse an id until it is acknowledged. So this
-covers every message that can be in flight, however many a broker sends before it waits.
+There are enough for the 100,000 messages that the shipped broker queues, each with a mark of its
+own and one for its frame. A search reads them all, so callers search only when they have cause.
 """
 
+import struct
 from sqlite3 import Connection
 
-import xxhash
+import numpy as np
 
-_HASHED_BYTES = 2048  # At either end. With the id to agree too, that tells messages apart.
+from agent.numerics import Integers
+
+CAPACITY = 2**18
+
+_RECEIPT = struct.Struct("<QH")
+_STORED = np.dtype([("mark", "<u8"), ("packet_id", "<u2")])
 
 
-def is_repeat(
-    connection: Connection, packet_id: int, topic: str, payload: bytes, *, redelivered: bool
-) -> bool:
-    """Note a message in the caller's transaction, and return whether it was noted before."""
-    ends = b"%s %d %s %s" % (
-        topic.encode(),
-        len(payload),
-        payload[:_HASHED_BYTES],
-        payload[-_HASHED_BYTES:],
-    )
-    receipt = (packet_id, xxhash.xxh3_64_digest(ends))
-    query = "SELECT 1 FROM receipts WHERE packet_id = ? AND digest = ?"
-    if redelivered and connection.execute(query, receipt).fetchone():
-        return True
-    connection.execute("INSERT OR REPLACE INTO receipts VALUES (?, ?)", receipt)
-    return False
+class Receipts:
+    """The marks in the table, and those noted since, which `take_new` gives to a commit."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._marks = np.zeros(CAPACITY, np.uint64)
+        self._packet_ids = np.zeros(CAPACITY, np.uint16)
+        self._count = 0
+        self._new = bytearray()
+        for (block,) in connection.execute("SELECT block FROM receipts ORDER BY upto"):
+            stored = np.frombuffer(block, _STORED, len(block) // _STORED.itemsize)
+            places = np.arange(self._count, self._count + len(stored)) % CAPACITY
+            self._marks[places], self._packet_ids[places] = stored["mark"], stored["packet_id"]
+            self._count += len(stored)
+
+    def note(self, mark: int, packet_id: int = 0) -> None:
+        place = self._count % CAPACITY
+        self._marks[place], self._packet_ids[place] = mark, packet_id
+        self._count += 1
+        self._new += _RECEIPT.pack(mark, packet_id)
+
+    def packet_ids(self, mark: int) -> Integers:
+        """Return the packet id under which a mark was noted, for each time that it was."""
+        return self._packet_ids[np.flatnonzero(self._marks[: self._count] == np.uint64(mark))]
+
+    def take_new(self) -> bytes:
+        new, self._new = bytes(self._new), bytearray()
+        return new
+
+
+def store(connection: Connection, block: bytes) -> None:
+    """Add what `take_new` gave, and drop the blocks that are too old to be needed."""
+    if block:
+        (before,) = connection.execute("SELECT ifnull(max(upto), 0) FROM receipts").fetchone()
+        upto = before + -(-len(block) // _RECEIPT.size)
+        connection.execute("INSERT INTO receipts VALUES (?, ?)", (upto, block))
+        connection.execute("DELETE FROM receipts WHERE upto <= ?", (upto - CAPACITY,))

@@ -5,46 +5,18 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
-from msgspec import Struct
 
-from agent.bearing import Fault
-from agent.indicators.reading import Reading, level_g
-from agent.messages import Alert, Condition, State, Status, encode
-from agent.numerics import Floats, finite_kernel
+from agent.messages import Alert, Status
+from agent.storage.journal import Ledger
 
 ALERTS_KEPT = 1000  # For each sensor, as for commands.
-SPECTRUM_POINTS = 400
-
-
-class Summary(Struct, frozen=True, kw_only=True):
-    """A sensor's line in the list of the fleet."""
-
-    sensor: str
-    time: str
-    state: State
-    condition: Condition
-    fault: Fault | None
-    median_s: float | None
-    alerts: int
-    unanswered: int
-
-
-class Sketch(Struct, frozen=True, kw_only=True):
-    """An envelope spectrum at the size of a chart: float32, the highest bin of each step."""
-
-    channel: str
-    step_hz: float
-    first_hz: float
-    amplitude_g: bytes
 
 
 class SavedSensor(NamedTuple):
-    """A row of `sensors`."""
+    """A row of `sensors`. It lags behind a running agent, whose journal has the rest."""
 
-    frames: int
+    ledger: Ledger
     monitor: bytes
-    spectrum: bytes | None
 
 
 class RunRecord(NamedTuple):
@@ -58,68 +30,29 @@ class RunRecord(NamedTuple):
     life_s: float | None
 
 
-def save_sensor(connection: Connection, status: Status, saved: SavedSensor) -> None:
-    """Store a monitor's state. Without a new spectrum the last one stays, while the run does."""
-    rul = status.rul
-    summary = Summary(
-        sensor=status.sensor,
-        time=status.time,
-        state=status.state,
-        condition=status.condition,
-        fault=status.fault,
-        median_s=rul.median_s if rul else None,
-        alerts=len(status.alerts),
-        unanswered=sum(not (each.acknowledged or each.shelved_until) for each in status.alerts),
-    )
-    connection.execute(
-        "INSERT INTO sensors VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (name) DO UPDATE SET"
-        " frames = ?2, summary = ?3, monitor = ?4,"
-        " spectrum = iif(?6, coalesce(?5, spectrum), NULL)",
-        (status.sensor, saved.frames, encode(summary).decode(), *saved[1:], status.frame > 0),
-    )
+def save_sensor(connection: Connection, name: str, saved: SavedSensor) -> None:
+    *numbers, retained = msgspec.structs.astuple(saved.ledger)
+    row = (*numbers, msgspec.json.encode(retained).decode(), saved.monitor, name)
+    columns = "frames, heard_s, newest_s, replays, retained, monitor"
+    marks = "?, ?, ?, ?, ?, ?"
+    query = f"UPDATE sensors SET ({columns}) = ({marks}) WHERE name = ?"
+    if not connection.execute(query, row).rowcount:
+        connection.execute(f"INSERT INTO sensors ({columns}, name) VALUES ({marks}, ?)", row)
 
 
 def load_sensor(connection: Connection, name: str) -> SavedSensor | None:
-    query = "SELECT frames, monitor, spectrum FROM sensors WHERE name = ?"
+    query = (
+        "SELECT frames, heard_s, newest_s, replays, retained, monitor FROM sensors WHERE name = ?"
+    )
     row = connection.execute(query, (name,)).fetchone()
-    return SavedSensor._make(row) if row else None
+    if row is None:
+        return None
+    *numbers, retained, monitor = row
+    return SavedSensor(msgspec.convert([*numbers, msgspec.json.decode(retained)], Ledger), monitor)
 
 
 def sensor_names(connection: Connection) -> list[str]:
     return [name for (name,) in connection.execute("SELECT name FROM sensors")]
-
-
-def summaries(connection: Connection) -> list[Summary]:
-    rows = connection.execute("SELECT summary FROM sensors")
-    return [msgspec.json.decode(text, type=Summary) for (text,) in rows]
-
-
-def sketch(reading: Reading, status: Status) -> bytes | None:
-    """Return the Sketch of the channel with the evidence, or else of the loudest."""
-    if not reading.signals:
-        return None
-    channel = max(reading.signals, key=lambda name: level_g(reading.channels[name]) or 0.0)
-    if status.evidence and status.evidence.channel in reading.signals:
-        channel = status.evidence.channel
-    envelope = reading.signals[channel].envelope
-    step = -(-len(envelope.amplitude_g) // SPECTRUM_POINTS)
-    return msgspec.msgpack.encode(
-        Sketch(
-            channel=channel,
-            step_hz=step * envelope.bin_hz,
-            first_hz=(step - 1) / 2 * envelope.bin_hz,
-            amplitude_g=highest_of_each(envelope.amplitude_g, step).tobytes(),
-        )
-    )
-
-
-@finite_kernel
-def highest_of_each(values: Floats, step: int) -> Floats:
-    """Return the maximum of each `step` values, so that no line is lost in thinning."""
-    highest = np.empty(len(values) // step, np.float32)
-    for index in range(len(highest)):
-        highest[index] = values[index * step : (index + 1) * step].max()
-    return highest
 
 
 def begin_run(connection: Connection, status: Status) -> None:
@@ -174,7 +107,11 @@ def swap_subscriptions(connection: Connection, filters: set[str]) -> set[str]:
 
 def _trim(connection: Connection, table: str, sensor: str) -> None:
     connection.execute(
-        f"DELETE FROM {table} WHERE sensor = ?1 AND id <="
-        f" (SELECT id FROM {table} WHERE sensor = ?1 ORDER BY id DESC LIMIT 1 OFFSET ?2)",
-        (sensor, ALERTS_KEPT),
+        f"DELETE FROM {table} WHERE sensor = :sensor AND id <="
+        f" (SELECT id FROM {table} WHERE sensor = :sensor ORDER BY id DESC LIMIT 1 OFFSET :kept)",
+        {"sensor": sensor, "kept": ALERTS_KEPT},
     )
+
+
+class Summary(msgspec.Struct):
+    """Named by the page's old views."""

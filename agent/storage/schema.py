@@ -72,5 +72,34 @@ MIGRATIONS = [
     CREATE TABLE receipts (packet_id INTEGER PRIMARY KEY, digest BLOB NOT NULL);
     CREATE TABLE subscriptions (filter TEXT PRIMARY KEY);
     """,
-    ARCHIVE_TABLES,
+    """
+    CREATE TABLE journal (
+        slot INTEGER PRIMARY KEY,
+        lap INTEGER NOT NULL,        -- A slot of an earlier lap is free.
+        continues INTEGER NOT NULL,  -- 1 if the record goes on in the next slot.
+        data BLOB NOT NULL
+    );
+    CREATE TABLE progress (
+        id INTEGER PRIMARY KEY CHECK (id = 1),
+        lap INTEGER NOT NULL,
+        listened_s REAL NOT NULL,    -- For how long the agent could have heard a sensor, in all.
+        last_id INTEGER NOT NULL     -- Of the outbox.
+    );
+    INSERT INTO progress SELECT 1, 1, 0, ifnull(max(id), 0) FROM outbox;
+    ALTER TABLE sensors RENAME TO old_sensors;
+    CREATE TABLE sensors (
+        name TEXT PRIMARY KEY,
+        frames INTEGER NOT NULL,     -- These five are a journal.Ledger.
+        heard_s REAL,
+        newest_s REAL,
+        replays INTEGER NOT NULL DEFAULT 0,
+        retained TEXT NOT NULL DEFAULT 'null',
+        monitor BLOB NOT NULL        -- Monitor.save(), or empty before its first event.
+    );
+    INSERT INTO sensors (name, frames, monitor) SELECT name, frames, monitor FROM old_sensors;
+    DROP TABLE old_sensors;
+    DROP TABLE receipts;
+    CREATE TABLE receipts (upto INTEGER PRIMARY KEY, block BLOB NOT NULL);
+    """
+    + ARCHIVE_TABLES,
 ]

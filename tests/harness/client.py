@@ -63,7 +63,7 @@ class Client:
 
     def everything(self) -> dict[str, list[Json]]:
         while message := self.session.receive(0):
-            self._heard[message.topic].append(msgspec.json.decode(message.payload))
+            self._heard[message.topic].append(msgspec.json.decode(message.payload or b"{}"))
             self.session.settle(message)
         return self._heard
 

@@ -1,12 +1,14 @@
 """Wait on a condition, and not for a time."""
 
+import os
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
 Found = TypeVar("Found")
 
-PATIENCE_S = 120.0  # Enough for an agent to compile its kernels on a busy machine.
+# Enough for an agent to compile its kernels on a busy machine.
+PATIENCE_S = float(os.environ.get("BEARINGWATCH_PATIENCE_S", "120"))
 
 
 def wait_for(condition: Callable[[], Found | None], what: str, pause_s: float = 0.01) -> Found:

@@ -1,0 +1,195 @@
+"""One connection to the broker, with a paho client of its own, so nothing in it outlives it.
+
+`run` and the callbacks are on the link's thread, and only hand things over.
+"""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from agent.mqtt import Terms, in_groups
+from agent.service.inbox import Inbound, Inbox
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.2
+QUIET_S = 0.5  # With nothing to do for this long, there is no backlog.
+LONGEST_BACKLOG = 100_000  # Messages: what the shipped broker queues.
+CLOSING_S = 3.0
+_CALLBACKS = ("connect", "disconnect", "subscribe", "message", "publish")
+
+
+class Connection:
+    """Acknowledges only when told to. The agent's own health topic serves as an echo."""
+
+    def __init__(
+        self, client: Client, number: int, inbox: Inbox, health_topic: str, largest_bytes: float
+    ) -> None:
+        self.number, self.largest_bytes = number, largest_bytes
+        self.terms: Terms | None = None  # Once the broker has accepted us.
+        self.refusal: ReasonCode | None = None
+        self.ready_since_s: float | None = None  # Monotonic, once subscribed.
+        self.refused: dict[str, str] = {}  # Why, for each subscription that was refused.
+        self.answers: deque[tuple[int, str | None]] = deque()  # Each PUBACK's id, and its refusal.
+        self.echoes: deque[int] = deque()  # The sizes of our own health messages that came back.
+        self.is_catching_up = True  # Until all that the broker held for us has come.
+        self.was_cut = False  # It ended, and not by our wish.
+        self.ending = "it was closed"
+        self.unreadable: str | None = None  # What paho said of a packet that it refused.
+        self.suspect_bytes: int | None = None  # The size of a message whose fate is in doubt.
+        self._client, self._inbox, self._health_topic = client, inbox, health_topic
+        self._filters: set[str] = set()
+        self._stale: set[str] = set()
+        self._requests: dict[int, list[str]] = {}
+        self._lock = threading.RLock()
+        self._marker: bytes | None = None
+        self._backlog_left, self._heard_s = 0, time.monotonic()
+        self._is_spilling = False
+        self._close_by_s: float | None = None
+        for name in _CALLBACKS:
+            setattr(client, f"on_{name}", getattr(self, f"_on_{name}"))
+        # With this set, paho leaves all writing to `loop`.
+        client.on_socket_register_write = lambda *_: None
+        client.on_log = self._on_log if client.protocol == 5 else None
+
+    def run(self) -> None:
+        """Connect, and serve until the connection ends. Raises OSError if it cannot be made."""
+        client = self._client
+        try:
+            client.reconnect()
+            while not client.loop(POLL_S) and time.monotonic() < (self._close_by_s or float("inf")):
+                if self._inbox.is_drained:
+                    self._when_idle()
+        except OSError:
+            raise
+        except Exception as error:  # paho lets some of its decoders' errors through.
+            self.unreadable = str(error) or type(error).__name__
+        finally:
+            self.was_cut, self.ready_since_s = self._close_by_s is None, None
+            for name in (*_CALLBACKS, "log"):
+                setattr(client, f"on_{name}", None)
+            if channel := client.socket():
+                channel.close()
+
+    def close(self) -> None:
+        """Disconnect once what is queued has been written."""
+        self._close_by_s = self._close_by_s or time.monotonic() + CLOSING_S
+        self._client.disconnect()
+
+    def subscribe(self, filters: set[str], stale: set[str]) -> None:
+        """Listen to `filters` from now on, and make the broker forget `stale` ones."""
+        with self._lock:
+            added, self._filters, self._stale = filters - self._filters, filters, stale
+            self.refused = {each: why for each, why in self.refused.items() if each in filters}
+            if self.terms:
+                self._request(added)
+
+    def acknowledge(self, messages: Iterable[Inbound]) -> None:
+        """Acknowledge in order of arrival. Ids from an earlier connection mean nothing now."""
+        for message in messages:
+            if message.qos and message.connection == self.number:
+                self._client.ack(message.mid, message.qos)
+
+    def publish(self, topic: str, payload: bytes, retain: bool) -> int:
+        """Publish as surely as the broker allows. The id that is returned turns up in `answers`."""
+        terms = self.terms or Terms()
+        if topic == self._health_topic and self._marker is None:
+            self._marker = payload  # It comes back behind all that the broker held for us.
+        return self._client.publish(topic, payload, terms.qos, retain and terms.retains).mid
+
+    def send_probe(self, payload: bytes) -> None:
+        """Publish a health message at QoS 0, whose echo waits behind no backlog."""
+        self._client.publish(self._health_topic, payload, 0)
+
+    def expect_backlog(self) -> None:
+        """Take what comes next as having waited at the broker, up to our next health message."""
+        self._marker, self._heard_s = None, time.monotonic()
+        self.is_catching_up, self._backlog_left = True, LONGEST_BACKLOG
+
+    def _when_idle(self) -> None:
+        if self._is_spilling and self._close_by_s is None:
+            log.info("connecting again, so that the broker resends what found no room")
+            self.close()
+        if self.is_catching_up and time.monotonic() - self._heard_s > QUIET_S:
+            self.is_catching_up = self.ready_since_s is None
+
+    def _request(self, filters: set[str]) -> None:
+        for group in in_groups(filters):
+            _, mid = self._client.subscribe([(each, 1) for each in group])
+            if mid is not None:
+                self._requests[mid] = group
+        for group in in_groups(self._stale):
+            self._client.unsubscribe(group)
+
+    def _on_connect(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, stated: Any) -> None:
+        if reason.is_failure:
+            self.refusal = reason
+            return
+        with self._lock:
+            self.terms = Terms.of(flags.session_present, stated)
+            self._backlog_left = LONGEST_BACKLOG
+            self._request(self._filters)
+
+    def _on_subscribe(
+        self, _c: Client, _u: Any, mid: int, reasons: list[ReasonCode], _p: Any
+    ) -> None:
+        with self._lock:
+            for each, reason in zip(self._requests.pop(mid, ()), reasons, strict=False):
+                if reason.is_failure:
+                    why = f"the broker refused the subscription to {each}: {reason}; check its ACL"
+                    self.refused = self.refused | {each: why}
+                    log.error("%s", why)
+            if not self._requests and self.ready_since_s is None:
+                self.ready_since_s = self._heard_s = time.monotonic()
+        self._inbox.wake()
+
+    def _on_disconnect(self, _c: Client, _u: Any, _f: Any, reason: ReasonCode, _p: Any) -> None:
+        self.ending = "it closed the connection" if reason == "Unspecified error" else str(reason)
+
+    def _on_message(self, client: Client, _u: Any, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = ""
+        size, self._heard_s = len(message.payload), time.monotonic()
+        if topic == self._health_topic and not message.retain:
+            self.is_catching_up &= not (message.qos and message.payload == self._marker)
+            if not message.qos:
+                self.echoes.append(size)
+                self._inbox.wake()
+                return
+        if self.is_catching_up:
+            self._backlog_left -= 1
+            self.is_catching_up = self._backlog_left >= 0
+        if message.qos and self._is_spilling:
+            return
+        is_kept = size <= self.largest_bytes
+        inbound = Inbound(
+            topic,
+            bytes(message.payload) if is_kept else b"",
+            time.time(),
+            message.qos,
+            message.mid,
+            self.number,
+            redelivered=bool(message.dup),
+            retained=bool(message.retain),
+            queued=self.is_catching_up and bool(message.qos and self.terms and self.terms.resumed),
+            discarded_bytes=0 if is_kept else size,
+        )
+        # A longer wait would starve the keep-alive. So the message is left unacknowledged, as are
+        # all after it to keep their order, and the broker sends them again on the next connection.
+        self._is_spilling |= not self._inbox.put(inbound, client.keepalive / 4)
+
+    def _on_publish(self, _c: Client, _u: Any, mid: int, reason: ReasonCode, _p: Any) -> None:
+        self.answers.append((mid, str(reason) if reason.is_failure else None))
+
+    def _on_log(self, _c: Client, _u: Any, _level: int, text: str) -> None:
+        """Only paho's log says why it refused a packet."""
+        if text.startswith("Received malformed packet"):
+            self.unreadable = text.partition(": ")[2]

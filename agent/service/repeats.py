@@ -1,0 +1,64 @@
+"""What a repeat is. Sensors and brokers both send again what they are unsure of."""
+
+import struct
+from sqlite3 import Connection
+
+import xxhash
+
+from agent.frames.frame import Frame
+from agent.service.inbox import Inbound
+from agent.storage.journal import Ledger
+from agent.storage.receipts import Receipts
+
+
+def mark_of(message: Inbound) -> int:
+    seed = xxhash.xxh3_64_intdigest(message.topic.encode(), message.discarded_bytes)
+    return xxhash.xxh3_64_intdigest(message.payload, seed)
+
+
+class Repeats:
+    """Each question also notes what it asks about, for the caller's commit."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.receipts = Receipts(connection)
+        self._caught_up_in = -1  # The connection in which a new message has come.
+
+    def is_delivered_again(self, message: Inbound, mark: int) -> bool:
+        """Return whether the broker has given us this very message before.
+
+        It does so under the same packet id: marked as a duplicate if our acknowledgement was lost,
+        and unmarked if it has crashed and gone back to its last save. Those come before any new
+        one. A retained message comes with every subscription, under a new id.
+        """
+        may_be_restored = message.queued and message.connection != self._caught_up_in
+        is_repeat = False
+        if message.retained or message.redelivered or may_be_restored:
+            earlier_ids = self.receipts.packet_ids(mark)
+            is_same = earlier_ids == message.mid
+            if message.retained:
+                is_repeat = len(earlier_ids) > 0
+            elif message.redelivered:
+                is_repeat = bool(is_same.any())
+            elif len(earlier_ids):  # A stuck sensor's one payload has had every packet id.
+                is_repeat = bool(is_same.all())
+            else:
+                self._caught_up_in = message.connection
+        if not is_repeat:
+            self.receipts.note(mark, message.mid)
+        return is_repeat
+
+    def has_counted(self, name: str, ledger: Ledger, frame: Frame) -> bool:
+        """Return whether a sensor has had a frame with this time stamp and these samples."""
+        if frame.time_s is None or ledger.newest_s is None or frame.time_s > ledger.newest_s:
+            return False
+        return len(self.receipts.packet_ids(_frame_mark(name, ledger, frame))) > 0
+
+    def count(self, name: str, ledger: Ledger, frame: Frame) -> None:
+        if frame.time_s is not None:
+            ledger.newest_s = max(frame.time_s, ledger.newest_s or frame.time_s)
+            self.receipts.note(_frame_mark(name, ledger, frame))
+
+
+def _frame_mark(name: str, ledger: Ledger, frame: Frame) -> int:
+    facts = struct.pack("<Qdq", frame.digest(), frame.time_s, ledger.replays)
+    return xxhash.xxh3_64_intdigest(facts + name.encode())

@@ -1,0 +1,108 @@
+"""How large a message the broker really passes on.
+
+Only MQTT 5 states a limit, and not every one. Mosquitto's `max_packet_size` cuts the connection
+of a 3.1.1 client, and its `message_size_limit` confirms the message and drops it. So before a
+message of a new largest size is sent, the agent pads its own health to that size, and listens
+for the echo.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agent.mqtt import HEADER_BYTES
+from agent.service.connection import Connection
+
+SURELY_FITS = 400  # Bytes: a health message with no news in it.
+ECHO_S = 0.5
+DEAF_S = 2.0  # With no echo even of a small message, the broker lets us read none.
+WORTH_A_TRIAL = 0.8  # Of a size that failed. Closer than that, another cut is likely.
+
+
+@dataclass
+class _Trial:
+    size: int
+    began_s: float
+    control_size: int | None = None
+
+
+class SizeLimit:
+    """Sizes are of a payload on the health topic. `health` gives one of at most a given size."""
+
+    def __init__(self, health_topic: str, health: Callable[[int], bytes]) -> None:
+        self._topic_bytes, self._health = len(health_topic.encode()), health
+        self._proven = SURELY_FITS
+        self._failed: int | None = None
+        self._stated: int | None = None
+        self._trial: _Trial | None = None
+        self._is_deaf = False
+
+    @property
+    def is_known(self) -> bool:
+        return self._failed is not None
+
+    @property
+    def on_trial(self) -> int | None:
+        return self._trial.size if self._trial else None
+
+    def __str__(self) -> str:
+        if self._failed is None:
+            return f"the broker's size limit is {self._stated} bytes (max_packet_size in Mosquitto)"
+        return (
+            f"the broker's size limit lets {self._proven} bytes through, but not {self._failed} "
+            "(max_packet_size or message_size_limit in Mosquitto)"
+        )
+
+    def begin(self, connection: Connection) -> None:
+        self._stated = connection.terms.largest_packet if connection.terms else None
+        self._trial, self._is_deaf = None, False
+
+    def forget(self) -> None:
+        """Doubt all that was learned, for the broker's settings may have changed."""
+        self._proven, self._failed = SURELY_FITS, None
+
+    def size_of(self, topic: str, payload: bytes) -> int:
+        return len(payload) + max(len(topic.encode()) - self._topic_bytes, 0)
+
+    def may_fit(self, size: int, *, is_last_form: bool) -> bool:
+        if self._stated and size + self._topic_bytes + HEADER_BYTES > self._stated:
+            return False
+        if size <= self._proven or self._failed is None:
+            return True
+        return size < self._failed * (1 if is_last_form else WORTH_A_TRIAL)
+
+    def needs_trial(self, size: int) -> bool:
+        return size > self._proven and not self._is_deaf
+
+    def is_to_blame(self, size: int) -> bool:
+        """Return whether a message that failed was larger than any that passed, and note that."""
+        if size > self._proven:
+            self._failed = min(size, self._failed or size)
+        return size > self._proven
+
+    def passed(self, size: int) -> None:
+        """Note a message that the broker confirmed, which is all the proof there is if deaf."""
+        if self._is_deaf:
+            self._proven = max(self._proven, size)
+
+    def try_out(self, connection: Connection, size: int) -> None:
+        self._trial = _Trial(size, time.monotonic())
+        connection.send_probe(self._health(size).ljust(size))
+
+    def follow(self, connection: Connection) -> None:
+        """Take in echoes. A small message that overtakes the trial shows that it was dropped."""
+        while connection.echoes:
+            size, trial = connection.echoes.popleft(), self._trial
+            if trial and size == trial.size:
+                self._proven, self._trial = max(self._proven, size), None
+            elif trial and size == trial.control_size:
+                self._trial = None
+                self.is_to_blame(trial.size)
+        if trial := self._trial:
+            waited_s = time.monotonic() - trial.began_s
+            if waited_s > ECHO_S and trial.control_size is None:
+                control = self._health(self._proven)
+                trial.control_size, trial.began_s = len(control), time.monotonic() - ECHO_S
+                connection.send_probe(control)
+            elif waited_s > DEAF_S:
+                self._trial, self._is_deaf = None, True

@@ -1,0 +1,150 @@
+"""The journal: all that a commit changes, as one small record, until it is folded into the tables.
+
+A frame changes its sensor's row, its history and the outbox, which lie on a dozen pages. SQLite
+writes each page twice, and that wears out a gateway's flash. So a commit only overwrites the
+journal's next slot. A slot has a page to itself, and is used again on each lap, so no other page
+is touched. `folding` empties the journal into the tables, which begins the next lap.
+"""
+
+from collections.abc import Iterator
+from sqlite3 import Connection
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from agent.storage import deltas
+
+SLOT_BYTES = 4040  # With its header, the most that SQLite keeps on a 4,096-byte page.
+SLOTS_ADDED = 64  # At once, for adding one alone costs two more pages.
+
+
+class Ledger(Struct, kw_only=True, array_like=True):
+    """What the service knows of a sensor, beside its monitor's state."""
+
+    frames: int = 0  # Over all runs: the last `sequence` in history.
+    heard_s: float | None = None  # The agent's listening time at the last frame.
+    newest_s: float | None = None  # The highest time stamp that a frame has had.
+    replays: int = 0
+    retained: list[str] | None = None  # Its topics that the broker holds. None if unknown.
+
+
+class Change(Struct, array_like=True):
+    """One sensor's part in a commit. `delta` is from `pack_state`, or empty if nothing changed."""
+
+    sensor: str
+    ledger: Ledger
+    delta: bytes
+    history: list[tuple[int, bytes]]
+
+
+class Outgoing(Struct, frozen=True, array_like=True):
+    """A message that is owed to the broker. Ids rise."""
+
+    id: int
+    topic: str
+    retain: bool
+    payload: bytes
+
+
+class Commit(Struct, array_like=True):
+    """A record of the journal. Statuses are not under `outgoing`, but in the deltas."""
+
+    listened_s: float
+    last_id: int
+    changes: list[Change]
+    outgoing: list[Outgoing]
+    delivered: list[int]
+    receipts: bytes
+
+
+class Packed(NamedTuple):
+    """A delta's content. Each status, with its message's id and topic, mostly repeats the state."""
+
+    state: bytes
+    statuses: list[tuple[int, str, Any]]
+
+
+class _Unpacked(NamedTuple):
+    state: bytes
+    statuses: list[tuple[int, str, msgspec.Raw]]
+
+
+_ENCODE = msgspec.msgpack.Encoder().encode
+_COMMIT, _UNPACKED = msgspec.msgpack.Decoder(Commit), msgspec.msgpack.Decoder(_Unpacked)
+
+
+class Journal:
+    """Appends to an empty journal, in the caller's transaction."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.used_slots = 0
+        self._connection = connection
+        self._lap = connection.execute("SELECT lap FROM progress").fetchone()[0]
+        self._slots = connection.execute("SELECT ifnull(max(slot), 0) FROM journal").fetchone()[0]
+
+    def append(self, commit: Commit) -> None:
+        data = memoryview(_ENCODE(commit))
+        for start in range(0, len(data), SLOT_BYTES):
+            if self.used_slots == self._slots:
+                self._add_slots()
+            self.used_slots += 1
+            end = start + SLOT_BYTES
+            self._connection.execute(
+                "UPDATE journal SET lap = ?, continues = ?, data = ? WHERE slot = ?",
+                (self._lap, end < len(data), data[start:end], self.used_slots),
+            )
+
+    def _add_slots(self) -> None:
+        first, self._slots = self._slots + 1, self._slots + SLOTS_ADDED
+        self._connection.executemany(
+            f"INSERT INTO journal VALUES (?, 0, 0, zeroblob({SLOT_BYTES}))",
+            zip(range(first, self._slots + 1)),
+        )
+
+
+def records(connection: Connection) -> Iterator[bytes]:
+    """Yield the present lap's records in order, for `decode`."""
+    (present,) = connection.execute("SELECT lap FROM progress").fetchone() or (None,)
+    parts: list[bytes] = []
+    for lap, continues, data in connection.execute(
+        "SELECT lap, continues, data FROM journal ORDER BY slot"
+    ):
+        if lap != present:
+            return
+        parts.append(data)
+        if not continues:
+            yield b"".join(parts)
+            parts = []
+
+
+def decode(record: bytes) -> Commit | None:
+    """Return a record's commit, or None if the disk has spoiled it."""
+    try:
+        return _COMMIT.decode(record)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
+
+
+def unfolded(
+    connection: Connection, sensor: str | None = None
+) -> dict[str, list[tuple[int, bytes]]]:
+    """Return the sequences and entries that `history` does not have yet, of one sensor or all."""
+    name = _ENCODE(sensor) if sensor else b""
+    found: dict[str, list[tuple[int, bytes]]] = {}
+    for record in records(connection):
+        commit = decode(record) if name in record else None
+        for change in commit.changes if commit else ():
+            if change.history and sensor in (None, change.sensor):
+                found.setdefault(change.sensor, []).extend(change.history)
+    return found
+
+
+def pack_state(packed: Packed, base: bytes) -> bytes:
+    """Return a delta against the state that the journal or the table has last, or against none."""
+    return deltas.pack(_ENCODE(packed), base)
+
+
+def unpack_state(delta: bytes, base: bytes) -> Packed:
+    """Undo `pack_state`, leaving each status as MessagePack. Raises DeltaError."""
+    return Packed(*_UNPACKED.decode(deltas.unpack(delta, base)))
