@@ -4,6 +4,7 @@ import codecs
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -18,7 +19,11 @@ _STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d+)?")
+# Thousands parted by spaces or apostrophes, or by the mark that is not the decimal one.
+_GROUPED = re.compile(
+    r"[+-]?\d{1,3}(?:([ '\u2019])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|(,)\d{3}(?:,\d{3})*\.\d+"
+    r"|(\.)\d{3}(?:\.\d{3})*,\d+)"
+)
 _DURATION_PART = re.compile(r"(\d[\d.,]*|\.\d+)\s*([a-zA-Z]+)\s*")
 _UNIT_SECONDS = {
     unit: seconds
@@ -90,11 +95,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def parse_number(text: str) -> float:
     """Read a finite number, with a decimal point or comma. Raises ValueError."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    text = _plain_digits(text).replace("\N{MINUS SIGN}", "-")
     if _COULD_BE_THOUSANDS.fullmatch(text):
         either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
         raise ValueError(f"{text} is ambiguous; write {either}")
-    digits = re.sub(r"[\s'\u2019]", "", text) if _GROUPED.fullmatch(text) else text
+    grouped = _GROUPED.fullmatch(text)
+    digits = text.replace(grouped[grouped.lastindex or 0], "") if grouped else text
     try:
         number = float(digits.replace(",", "."))
     except ValueError:
@@ -106,7 +112,7 @@ def parse_number(text: str) -> float:
 
 def parse_duration(text: str) -> float:
     """Read a span of time such as 90s, 12h, 30d or 1h 30min as seconds. Raises ValueError."""
-    text = text.strip()
+    text = _plain_digits(text)
     parts = _DURATION_PART.findall(text)
     if any(unit == "M" for _, unit in parts):
         raise ValueError(f"{quoted(text)} is ambiguous; write min for minutes or mo for months")
@@ -117,6 +123,12 @@ def parse_duration(text: str) -> float:
             f"not {quoted(text)}"
         )
     return sum(parse_number(number) * _UNIT_SECONDS[unit.lower()] for number, unit in parts)
+
+
+def _plain_digits(text: str) -> str:
+    """Make full-width characters and fixed spaces plain. A raised digit is a power, and stays."""
+    is_raised = any(unicodedata.category(each) == "No" for each in text)
+    return (text if is_raised else unicodedata.normalize("NFKC", text)).strip()
 
 
 def duration(seconds: float) -> str:

@@ -78,7 +78,11 @@ class Timeline:
 
     def _say_row(self, status: Status) -> None:
         self._shown[status.sensor] = status
-        levels = [each["rms"] for each in status.features.values() if "rms" in each]
+        levels = [
+            level
+            for each in status.features.values()
+            if (level := each.get("rms") or each.get("std"))
+        ]
         rms = f"{max(levels):.3g}" if levels else "-"
         velocity = "-" if status.velocity_mm_s is None else f"{status.velocity_mm_s:.1f}"
         velocity += f" {status.iso_zone}" if status.iso_zone else ""

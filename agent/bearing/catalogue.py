@@ -71,6 +71,8 @@ class Catalogue:
         headings, rows = self._table(text.split("\n"))
         self._columns, self._width = self._read_headings(headings), len(headings)
         self._rows = [self._row(line, cells) for line, cells in rows]
+        if not any(row.words for row in self._rows):
+            raise SettingsError(f"{path}: there are no bearings under the headings")
 
     def find(self, designation: str) -> dict[str, Any] | None:
         """Return the settings of the row that fits best, or None if none does.
@@ -124,7 +126,7 @@ class Catalogue:
             stem, _, unit = (name, "", "") if name in _FIELDS else name.rpartition("_")
             if not (field := _FIELDS.get(stem)):
                 continue
-            units = _ORDER_UNITS if field in _ORDERS else _UNITS.get(field.rpartition("_")[2], {})
+            units = _ORDER_UNITS if field in _ORDERS else _units(field)
             if unit and not units:
                 continue
             if unit and unit not in units:
@@ -145,7 +147,8 @@ class Catalogue:
             and (cell := cells[column.place].strip()).lower() not in _BLANKS
         }
         maker, rest = split_maker(given.pop("designation", ""))
-        maker = given.pop("maker", "").upper() or maker
+        named, other = split_maker(given.pop("maker", ""))
+        maker = named or " ".join(_words(other)) or maker
         return _Row(line, maker, _words(rest), given, any(map(str.strip, cells[self._width :])))
 
     def _fields(self, row: _Row) -> dict[str, Any]:
@@ -167,13 +170,22 @@ class Catalogue:
     def _value(self, field: str, cell: str) -> str | float:
         if field in _WORDS:
             return _heading(cell)
-        # No order or diameter is in the thousands, so there a comma is a decimal comma.
-        text = cell if field in ("at_rpm", "dynamic_rating_kn") else cell.replace(",", ".")
+        figure, unit = cell.removesuffix("°"), cell.lstrip("0123456789., ").lower()
+        factor = self._columns[field].factor
+        if unit in _units(field):
+            figure, factor = cell[: -len(unit)], _units(field)[unit]
+        # Only a speed or a rating may be in the thousands. Elsewhere a comma is a decimal comma.
+        if field not in ("at_rpm", "dynamic_rating_kn") and "." not in figure:
+            figure = figure.replace(",", ".")
         try:
-            number = parse_number(text.removesuffix("°")) * self._columns[field].factor
+            number = parse_number(figure) * factor
         except ValueError as error:
             raise ValueError(f"{field}: {error}") from None
         return int(number) if field == "rolling_elements" and number.is_integer() else number
+
+
+def _units(field: str) -> dict[str, float]:
+    return _UNITS.get(field.rpartition("_")[2], {})
 
 
 def _heading(cell: str) -> str:

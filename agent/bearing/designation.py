@@ -6,6 +6,7 @@ change the fault orders, so of the suffixes only a contact angle is read.
 """
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 from agent.bearing.dimensions import bore_of_code, outside_mm
@@ -72,6 +73,7 @@ _ER_CODES = ((12, 4), (16, 5), (19, 6), (23, 7), (25, 8), (28, 9), (31, 10), (35
 
 def split_maker(text: str) -> tuple[str | None, str]:
     """Return the maker that a designation names, and the rest in capitals."""
+    text = unicodedata.normalize("NFKC", text)
     text = " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).upper().split())
     found = _MAKER.match(text)
     return (found[1], text[found.end() :]) if found else (None, text)

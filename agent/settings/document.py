@@ -1,6 +1,7 @@
 """Turn the text of a settings file into YAML nodes, as editors and web pages leave it."""
 
 import difflib
+import logging
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +9,9 @@ from pathlib import Path
 import yaml
 
 from agent.errors import SettingsError
-from agent.text import decode_text
+from agent.text import decode_text, quoted
+
+log = logging.getLogger(__name__)
 
 _TAB_WIDTHS = (2, 4, 8)
 _DECIMAL_COMMA_IN_BRACES = re.compile(r"(:\s*-?\d+),(\d+\s*[,}])")
@@ -28,13 +31,16 @@ _TYPESET_QUOTES = re.compile(
 def read_document(path: Path, first_words: Iterable[str]) -> yaml.Node:
     """Return a file's nodes. A setting starts with one of `first_words`, and a title does not."""
     try:
-        text = decode_text(path.read_bytes())
+        data = path.read_bytes()
+        text = decode_text(data)
     except OSError as error:
         mend = "; `bearingwatch init` writes one" if isinstance(error, FileNotFoundError) else ""
         raise SettingsError(f"{path}: {error.strerror}{mend}") from None
     except UnicodeDecodeError as error:
         raise SettingsError(f"{path}: not valid {error.encoding} text") from None
+    _warn_of_code_page(path, data, text)
     lines = [_as_typed(line) for line in text.rstrip("\x1a\x00").split("\n")]
+    lines = ["" if line.startswith("```") else line for line in lines]  # Copied from a manual.
     lines = [_mend_decimal_commas(line) for line in _without_title(lines, first_words)]
     problem = "the file is empty"
     for width in _TAB_WIDTHS:
@@ -52,6 +58,19 @@ def read_document(path: Path, first_words: Iterable[str]) -> yaml.Node:
             if node is not None:
                 return node
     raise SettingsError(f"{path}{', ' if problem.startswith('line') else ': '}{problem}")
+
+
+def _warn_of_code_page(path: Path, data: bytes, text: str) -> None:
+    """A file does not say which code page it is in, and a wrong guess garbles names and topics."""
+    is_guessed = b"\x00" not in data and data.decode(errors="ignore").encode() != data
+    for number, line in enumerate(text.split("\n") if is_guessed else (), 1):
+        if not (setting := line.partition("#")[0].strip()).isascii():
+            log.warning(
+                "%s is not UTF-8, so line %d is read as Windows-1252: %s; "
+                "if that is wrong, save the file as UTF-8",
+                *(path, number, quoted(setting)),
+            )
+            return
 
 
 def _hint(error: yaml.MarkedYAMLError) -> str:

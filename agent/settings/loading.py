@@ -20,6 +20,7 @@ from agent.settings.schema import Settings
 from agent.text import parse_duration, suggestion
 
 _MERGE_DEPTH = 16
+_LABELS = ("name", "area", "machine")  # These group sensors, so all spaces are alike.
 _DESCRIBING = ("bpfo", "bpfi", "element_diameter_mm", "pitch_diameter_mm", "bore_mm")
 
 
@@ -185,7 +186,7 @@ class _Reader:
             return scalars.day(text)
         if isinstance(kind, types.CustomType):
             return self.path.absolute().parent / Path(text)
-        return text
+        return " ".join(text.split()) if name in _LABELS else text
 
 
 def _item_type(kind: types.VarTupleType | types.TupleType) -> types.Type:
