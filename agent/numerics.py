@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # These let sums vectorise and leave the handling of NaN and infinity alone.
 REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 
+cache_folders: set[str] = set()  # Where the kernels imported so far are kept once compiled.
+
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which may be given any numbers."""
@@ -37,5 +39,6 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     except RuntimeError:  # A read-only install with no cache folder compiles at every start.
         return cast(Function, numba.njit(**options)(function))
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        cache_folders.add(compiled.stats.cache_path)
         remove_damaged(Path(compiled.stats.cache_path))
     return cast(Function, compiled)

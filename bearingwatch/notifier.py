@@ -1,76 +1,104 @@
-"""Forward alerts through Apprise, and keep trying while a service is down."""
+"""Forward notifications through Apprise. Each target has its own thread and its own queue."""
 
 import logging
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import apprise
 
-from agent.errors import SettingsError
-from agent.messages import Alert
-from agent.text import printable
+from agent.errors import SettingsError, StorageError
+from agent.text import duration
+from bearingwatch.spool import Notification, Spool, digest
 
 log = logging.getLogger(__name__)
 
-RETRY_DELAYS_S = (1, 2, 5, 15, 60, 120, 300)
-_NAP_S = 0.1
+RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0, 60.0)  # The last, for as long as it takes.
+CLOSING_S = 3.0
 
 
 class Notifier:
     """No message names a URL in full, for it may hold a secret."""
 
     def __init__(
-        self, urls: Sequence[str], retry_delays_s: Sequence[float] = RETRY_DELAYS_S
+        self, urls: Sequence[str], spool: Spool, retry_delays_s: Sequence[float] = RETRY_DELAYS_S
     ) -> None:
-        self._retry_delays_s = retry_delays_s
-        self._targets: dict[str, apprise.Apprise] = {}
-        self._given_up: set[str] = set()
         logging.getLogger("apprise").setLevel(logging.CRITICAL)
-        for number, url in enumerate(urls, start=1):
-            target = apprise.Apprise()
-            if not target.add(url):
-                raise SettingsError(
-                    f"Apprise does not understand notification URL {number}; "
-                    "a webhook is like json://host/path, and mail like mailtos://user:password@host"
-                )
-            self._targets[f"notification URL {number}"] = target
+        self._spool = spool
+        self._targets = {
+            digest(url): _Target(url, f"notification URL {number}", spool, retry_delays_s)
+            for number, url in enumerate(urls, start=1)
+        }
+        for target in self._targets.values():
+            target.start()
 
-    def send(self, alert: Alert, should_stop: Callable[[], bool]) -> bool:
-        """Send to every target, again to those that fail. A shelved alert disturbs nobody.
+    def send(self, notification: Notification) -> None:
+        """Owe it to every target until that target has taken it. This does not wait."""
+        for key in self._spool.owe(self._targets, notification):
+            self._targets[key].has_work.set()
 
-        A target that outlasts the retries gets one try for each alert until it works again,
-        so that it cannot hold up the others. Returns False if stopped with a target still owed.
-        """
-        owed = set() if alert.shelved_until else set(self._targets)
-        for delay_s in (*self._retry_delays_s, None):
-            delivered = {name for name in sorted(owed) if self._try(name, alert)}
-            self._given_up -= delivered
-            self._given_up |= owed - delivered if delay_s is None else set()
-            for name in sorted(owed & self._given_up):
-                log.error("%s did not take alert %s; giving up on it", name, alert.id)
-            owed -= delivered | self._given_up
-            if not owed or delay_s is None:
-                break
-            log.warning("%s failed; trying again in %g s", ", ".join(sorted(owed)), delay_s)
-            deadline_s = time.monotonic() + delay_s
-            while time.monotonic() < deadline_s:
-                if should_stop():
-                    return False
-                time.sleep(_NAP_S)
-        return True
+    def close(self) -> None:
+        """Let the targets that work finish, if that is quick."""
+        deadline_s = time.monotonic() + CLOSING_S
+        for target in self._targets.values():
+            target.is_closing.set()
+            target.has_work.set()
+        for target in self._targets.values():
+            target.join(max(deadline_s - time.monotonic(), 0))
 
-    def _try(self, name: str, alert: Alert) -> bool:
-        tone = (
-            apprise.NotifyType.FAILURE
-            if alert.severity == "critical"
-            else apprise.NotifyType.WARNING
-        )
-        by = f" by {alert.by}" if alert.by else ""
+
+class _Target(threading.Thread):
+    def __init__(self, url: str, name: str, spool: Spool, retry_delays_s: Sequence[float]) -> None:
+        super().__init__(name=name, daemon=True)
+        self.has_work, self.is_closing = threading.Event(), threading.Event()
+        self._key, self._spool, self._retry_delays_s = digest(url), spool, retry_delays_s
+        self._service = apprise.Apprise()
+        if not self._service.add(url):
+            raise SettingsError(
+                f"Apprise does not understand {name}; "
+                "a webhook is like json://host/path, and mail like mailtos://user:password@host"
+            )
+
+    def run(self) -> None:
+        failures = 0
+        failed_at: dict[str, float] = {}
+        while True:
+            self.has_work.clear()
+            try:
+                owed = self._spool.owed(self._key)
+                # What failed goes to the back, in case it is the text that the service refuses.
+                first = min(owed, key=lambda each: failed_at.get(each.id, 0.0), default=None)
+                if first and self._deliver(first):
+                    self._spool.mark_sent(self._key, first)
+                    if failures:
+                        log.warning("%s works again", self.name)
+                    failures, _ = 0, failed_at.pop(first.id, None)
+                    continue
+            except StorageError as error:
+                if self.is_closing.wait(self._retry_delays_s[-1]):
+                    return
+                log.error("%s", error)
+                continue
+            if self.is_closing.is_set():
+                return
+            if first is None:
+                self.has_work.wait()
+                continue
+            failed_at[first.id] = time.monotonic()
+            delay_s = self._retry_delays_s[min(failures, len(self._retry_delays_s) - 1)]
+            failures += 1
+            log.warning(
+                "%s failed, and is owed %d alerts; trying again in %s",
+                *(self.name, len(owed), duration(delay_s)),
+            )
+            self.has_work.wait(delay_s)  # A new alert is tried at once.
+
+    def _deliver(self, notification: Notification) -> bool:
         return bool(
-            self._targets[name].notify(
-                title=printable(f"{alert.sensor}: {alert.severity} alert {alert.event}{by}"),
-                body=printable(alert.text),
+            self._service.notify(
+                title=notification.title,
+                body=notification.body,
                 body_format=apprise.NotifyFormat.TEXT,
-                notify_type=apprise.NotifyType.SUCCESS if alert.event == "cleared" else tone,
+                notify_type=apprise.NotifyType(notification.tone),
             )
         )
