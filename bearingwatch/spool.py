@@ -102,8 +102,8 @@ class Spool:
                 if connection.execute(query, (target, *notification)).rowcount:
                     owed.append(target)
                     connection.execute(
-                        "DELETE FROM notifications WHERE number IN (SELECT number FROM notifications"
-                        " WHERE target = ? ORDER BY number DESC LIMIT -1 OFFSET ?)",
+                        "DELETE FROM notifications WHERE number IN (SELECT number"
+                        " FROM notifications WHERE target = ? ORDER BY 1 DESC LIMIT -1 OFFSET ?)",
                         (target, KEPT),
                     )
         return owed

@@ -73,7 +73,9 @@ class Subscriber:
         """Safe in a signal handler."""
         self._should_stop = True
 
-    def run(self, broker: BrokerSettings, durable: str | None, on_ready: Callable[[], None]) -> None:
+    def run(
+        self, broker: BrokerSettings, durable: str | None, on_ready: Callable[[], None]
+    ) -> None:
         """Listen until `stop`. Raises BrokerError if the broker cannot be joined."""
         topics, problem, checked_s = self._topics, None, 0.0
         client_id = durable and f"bearingwatch-alerts-{durable}"
@@ -124,6 +126,8 @@ class Subscriber:
             self._deal_standing(status)
         elif status and status.alerts:
             self._unannounced[name] = due_s, status
+        else:
+            self._shown.pop(name, None)
 
     def _note_health(self, health: Health, is_retained: bool) -> None:
         name = health.agent_id
