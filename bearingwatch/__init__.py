@@ -10,7 +10,11 @@ The names here are the whole public API. `agent`, `simulator` and `trainer` are 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from agent import __version__
+from bearingwatch.clashes import check_unshadowed
+
+check_unshadowed("agent")
+
+from agent import __version__  # noqa: E402
 
 if TYPE_CHECKING:
     from agent.bearing import Bearing

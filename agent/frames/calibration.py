@@ -79,9 +79,9 @@ def calibration_of(
         return Calibration(scale * G_PER_UNIT[name])
     if name in MM_S_PER_UNIT:
         return Calibration(scale * MM_S_PER_UNIT[name], is_velocity=True)
-    if getattr(sensor, "mv_per_g", None):
+    if sensor and sensor.mv_per_g:
         return Calibration(scale * MV_PER_UNIT[name] / sensor.mv_per_g)
-    if getattr(sensor, "mv_per_mm_s", None):
+    if sensor and sensor.mv_per_mm_s:
         return Calibration(scale * MV_PER_UNIT[name] / sensor.mv_per_mm_s, is_velocity=True)
     raise FrameError(
         "malformed",

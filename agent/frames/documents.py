@@ -91,7 +91,8 @@ def _decode(text: bytes) -> Any:
         raise FrameError("oversized", f"the JSON is nested more than {limits.JSON_DEPTH} deep")
     if values > most:
         raise _too_many_values()
-    parts, arrays, done, used = [], [], 0, 0
+    arrays: list[NDArray[np.float64]] = []
+    parts, done, used = [], 0, 0
     for start, end, count in spans[spans[:, 2] > 0].tolist():
         parts += [text[done:start], b'{"\\u0000":%d}' % len(arrays)]
         arrays.append(numbers[used : used + count])

@@ -1,6 +1,6 @@
 """Samples packed into bytes."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ _MOST_BYTES = 8 * limits.SAMPLES * limits.CHANNELS
 
 def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any] | list[NDArray[Any]]:
     """Return each packed field's values. Fields of one NumPy type are not copied."""
-    order = "<" if packing.byte_order == "little" else ">"
+    order = packing.byte_order
     types = [packing.types.get(name, packing.type) for name in packing.channels]
     sizes = [3 if each == "int24" else np.dtype(each).itemsize for each in types]
     body = np.frombuffer(data, np.uint8)[packing.header_bytes :]
@@ -42,9 +42,9 @@ def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any] | list[ND
     return fields
 
 
-def _values(cells: NDArray[np.uint8], name: str, order: str) -> NDArray[Any]:
+def _values(cells: NDArray[np.uint8], name: str, order: Literal["little", "big"]) -> NDArray[Any]:
     if name != "int24":
         return cells.copy().reshape(-1).view(np.dtype(name).newbyteorder(order))
     wide = np.zeros((len(cells), 4), np.uint8)
-    wide[:, 1:] = cells if order == "<" else cells[:, ::-1]
-    return wide.reshape(-1).view("<i4") >> 8
+    wide[:, 1:] = cells if order == "little" else cells[:, ::-1]
+    return np.asarray(wide.reshape(-1).view("<i4") >> 8)

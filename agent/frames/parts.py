@@ -57,7 +57,7 @@ def read_facts(
 ) -> Facts:
     """Read what a frame can do without, so that a broken clock does not silence its sensor."""
     warnings = []
-    time_s = parse_time(time, getattr(sensor, "date_order", None))
+    time_s = parse_time(time, sensor.date_order)
     if time is not None and time_s is None:
         warnings.append(
             "the frames' time is unset or not plainly a date, so they are dated on arrival; "

@@ -34,10 +34,6 @@ class Router:
         self._patterns = {use: TopicPattern(use[0]) for use in self._users}
         self.routes = lru_cache(maxsize=4096)(self._routes)
 
-    def route(self, topic: str) -> Route | None:
-        """Return the first of a topic's routes."""
-        return next(iter(self.routes(topic)), None)
-
     def subscriptions(self) -> set[str]:
         """Return filters for frames, commands and context, of which no two match one topic.
 

@@ -15,8 +15,8 @@ WARNING = "lone spikes with no ringing are taken as misread samples; check the s
 SUSPECT_SPAN = 10.0  # Peak to peak, in standard deviations. Noise spans 7 to 9.
 LOWEST_SPIKE = 7.0  # In standard deviations of the other samples.
 CLEAR_LEAD = 1.6  # The lowest spike is this much higher than anything that stays.
-RINGING = 0.15  # The RMS beside a spike, as a share of its height, that counts as ringing.
-QUIET = 1.8  # Eight samples of noise pass this many standard deviations once in a thousand.
+RINGING = 0.15  # The RMS on one side of a spike, as a share of its height, that counts as ringing.
+QUIET = 2.2  # Four samples of noise pass this many standard deviations once in a thousand.
 MOST_SPIKES = 32
 SAMPLES_PER_SPIKE = 200
 SLIP = 0.03  # Of the period. Rolling elements slip by 1 to 2%.
@@ -56,7 +56,9 @@ def _lone_spikes(heights: Floats, spread: float) -> Integers | None:
     for count in np.flatnonzero(ranked[:-1] > CLEAR_LEAD * ranked[1:])[::-1] + 1:
         spikes = np.sort(high[:count])
         beside = np.clip(spikes[:, None] + _BESIDE, 0, len(heights) - 1)
-        rms = np.sqrt((np.where(np.isin(beside, spikes), 0, heights[beside]) ** 2).mean(axis=1))
+        is_twin = np.isin(beside, spikes) & (CLEAR_LEAD * heights[beside] > heights[spikes, None])
+        sides = np.where(is_twin, 0, heights[beside]).reshape(count, 2, -1)
+        rms = np.sqrt((sides**2).mean(axis=2).max(axis=1))
         is_burst = (spikes[2:] - spikes[:-2] <= len(_BESIDE)).any()  # Three in a row ring too.
         if not is_burst and (rms < np.maximum(QUIET * spread, RINGING * heights[spikes])).all():
             return spikes

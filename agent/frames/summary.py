@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
+from typing import cast
 
 from agent.errors import FrameError
 from agent.settings.indicator_names import LEVELS, SIGNED, VELOCITY, indicator_named
@@ -47,7 +48,7 @@ def _checked_value(name: str, value: object) -> float | None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real):
         raise FrameError("malformed", f"{name} is {quoted(value)}, not a number")
-    if not abs(value) <= LARGEST:
+    if not abs(cast(float, value)) <= LARGEST:
         raise FrameError("non_finite", f"{name} is infinite or beyond {LARGEST:g}")
     number = float(value)
     if number < 0 and name not in SIGNED:

@@ -21,7 +21,8 @@ STEPS_TO_OVERRULE = 5  # The frames' own rhythm wins over the settings after thi
 TICKS_S = (1.0, 1e-3, 1e-6, 1e-9)  # What one count of a counter may be worth.
 FURTHEST_AHEAD_S = 5 * 365 * 86_400  # No gateway's clock is slow by more.
 SHORTEST_LIVE_STEP_S = 1.0  # Frames that arrive faster may be a backlog or a replay.
-SAME_AS_ARRIVAL = 1.2
+SAME_PACE = 1.2
+NEAREST_UNIT = 30  # Units lie a thousandfold apart, so within this ratio no other is nearer.
 LONGEST_LIKELY_STEP_S = 4000.0  # With no other clue, a counter's step is about an hour at most.
 
 COUNTER_WARNING = (
@@ -55,12 +56,12 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
         if stamp is not None and now_s is not None and now_s >= EARLIEST_DATE_S:
             return self._advance_live(stamp, now_s, sensor)
         if stamp is not None:
-            return Tick(stamp, *self.step(stamp, sensor))
+            return Tick(stamp, *self._step(stamp, sensor))
         if now_s is not None and sensor.interval_s is None:
-            return Tick(now_s, *self.step(now_s, sensor))
+            return Tick(now_s, *self._step(now_s, sensor))
         if now_s is None:
             now_s = 0.0 if self.latest_s is None else self.latest_s + sensor.nominal_interval_s
-        return Tick(now_s, *self.count(now_s, sensor))
+        return Tick(now_s, *self._count(now_s, sensor))
 
     def interval_s(self, sensor: SensorSettings) -> float:
         """Return the time between frames: the settings', unless the frames plainly differ."""
@@ -70,7 +71,7 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
         seen_s = median_low(self.steps_s)
         return nominal_s if _is_near(seen_s, nominal_s, SAME_INTERVAL) else seen_s
 
-    def step(self, time_s: float, sensor: SensorSettings) -> tuple[float, float | None]:
+    def _step(self, time_s: float, sensor: SensorSettings) -> tuple[float, float | None]:
         """Move on to a frame's time. Return the time that has passed, and any gap in it.
 
         A slightly late frame adds nothing, for the one that overtook it has counted its time.
@@ -91,7 +92,7 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
         gap_s = step_s - interval_s if step_s > GAP * interval_s else None
         return (step_s if is_plausible else interval_s), gap_s
 
-    def count(self, time_s: float, sensor: SensorSettings) -> tuple[float, float | None]:
+    def _count(self, time_s: float, sensor: SensorSettings) -> tuple[float, float | None]:
         """Move on by one interval, for a frame that has no time but that of its arrival."""
         is_first, self.latest_s = self.latest_s is None, time_s
         return (0.0 if is_first else sensor.nominal_interval_s), None
@@ -104,28 +105,31 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
             if tick_s != self.tick_s:
                 self.tick_s, self.latest_s, self.steps_s = tick_s, last[0] * tick_s, []
         if could_be_date and self.tick_s == 1:
-            return Tick(stamp, *self.step(stamp, sensor))
-        if last and stamp <= last[0] and now_s - last[1] >= SHORTEST_LIVE_STEP_S:
-            # The counter began again, as it does at each waking of a sensor that sleeps.
-            self.latest_s = stamp * self.tick_s - (now_s - last[1])
-        return Tick(now_s, *self.step(stamp * self.tick_s, sensor), (COUNTER_WARNING,))
+            return Tick(stamp, *self._step(stamp, sensor))
+        if last and (waited_s := now_s - last[1]) >= SHORTEST_LIVE_STEP_S:
+            least_s = min(waited_s, self.interval_s(sensor)) / 2
+            if (stamp - last[0]) * self.tick_s < least_s:
+                # The counter began again, as it does at each waking of a sensor that sleeps.
+                self.latest_s = stamp * self.tick_s - waited_s
+        return Tick(now_s, *self._step(stamp * self.tick_s, sensor), (COUNTER_WARNING,))
 
     def _tick_s(
         self, counts: float, waited_s: float, could_be_date: bool, sensor: SensorSettings
     ) -> float:
         """Return the unit in which a step of the stamp agrees with what else is known."""
+        is_known = len(self.steps_s) > 1
+        if is_known and not _is_near(counts * self.tick_s, median_low(self.steps_s), NEAREST_UNIT):
+            return 1.0 if could_be_date else self.tick_s  # One leap says nothing of the unit.
         if sensor.interval_s and _is_near(counts, sensor.interval_s, SAME_INTERVAL):
             return 1.0
-        for tick_s in TICKS_S if waited_s >= SHORTEST_LIVE_STEP_S else ():
-            if _is_near(counts * tick_s, waited_s, SAME_AS_ARRIVAL):
-                return tick_s
-        if self.steps_s and _is_near(counts * self.tick_s, self.interval_s(sensor), 30):
-            return self.tick_s  # Units lie a thousandfold apart, so no other is nearer.
-        if could_be_date:
-            return 1.0
-        longest_s = 30 * sensor.interval_s if sensor.interval_s else LONGEST_LIKELY_STEP_S
-        guess_s = next((each for each in TICKS_S if counts * each <= longest_s), TICKS_S[-1])
-        return self.tick_s if len(self.steps_s) > 1 else guess_s
+        for expected_s in (waited_s if waited_s >= SHORTEST_LIVE_STEP_S else None, sensor.interval_s):
+            for tick_s in TICKS_S:
+                if expected_s and _is_near(counts * tick_s, expected_s, SAME_PACE):
+                    return tick_s
+        if is_known or could_be_date:
+            return self.tick_s if is_known else 1.0
+        longest_s = NEAREST_UNIT * sensor.interval_s if sensor.interval_s else LONGEST_LIKELY_STEP_S
+        return next((each for each in TICKS_S if counts * each <= longest_s), TICKS_S[-1])
 
 
 def _is_near(value: float, other: float, ratio: float) -> bool:

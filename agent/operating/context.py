@@ -121,7 +121,7 @@ class ContextBook:
             del self._latest[min(self._latest, key=lambda each: self._latest[each].heard_s)]
         try:
             found = _found(document, key.field)
-            if found is None and before and isinstance(document, dict):
+            if found is None and before and key.field and _lacks(document, key.field):
                 return  # Many PLCs send only the fields that have changed.
             value = _value(found, key.kind)
             problem = f"no value is at '{key.field}'" if key.field else "no value is"
@@ -144,6 +144,14 @@ def _document(payload: bytes) -> Any:
 def _found(document: Any, field: str | None) -> Any:
     found = fields.find(document, field or fields.WHOLE)
     return found["value"] if isinstance(found, dict) and "value" in found else found
+
+
+def _lacks(document: Any, field: str) -> bool:
+    """Return whether an object leaves a field out, as against giving it as null."""
+    parent, _, key = field.rpartition(".")
+    holder = fields.find(document, parent or fields.WHOLE)
+    is_stated = isinstance(holder, dict) and key in holder
+    return isinstance(document, dict) and not is_stated and field not in document
 
 
 def _value(found: Any, kind: str) -> float | None:

@@ -1,38 +1,25 @@
-"""What a column's name and values say about it."""
+"""What a column's values say about it: whether it counts, and what times it holds."""
 
+import logging
 import re
-from datetime import UTC, datetime
 
 import numpy as np
 
-from agent.errors import FrameError
-from agent.frames.stamps import parse_time
+from agent.frames.limits import EARLIEST_DATE_S
+from agent.frames.stamps import DAY_AND_MONTH, DateOrder, parse_time, time_of_day_s
 from agent.numerics import Floats
 from agent.text import quoted
-from simulator.recordings.delimited import Table
+from simulator.recordings.delimited import Table, is_missing
+from simulator.recordings.headers import Header, read_header
 
-SECONDS_PER_UNIT = {
-    name: seconds
-    for seconds, names in (
-        (1e-6, "us µs μs microsecond microseconds"),
-        (1e-3, "ms millisecond milliseconds"),
-        (1.0, "s sec second seconds"),
-        (60.0, "min minute minutes"),
-        (3600.0, "h hour hours"),
-        (86_400.0, "d day days"),
-    )
-    for name in names.split()
-}
-TIME_WORDS = {"t", "time", "timestamp", "date", "datetime", "elapsed", "zeit", "temps", "tiempo"}
-SPEED_NAMES = {"rpm", "shaft_rpm", "speed", "speed_rpm", "shaft_speed"}
+log = logging.getLogger(__name__)
 
-_BRACKETED = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(.*)")
-_NAMED_MONTH = re.compile(r"(\d{1,2})\.?[ -]([A-Za-z]{3})[a-z]*[ -](\d{4})(.*)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR_FIRST = re.compile(r"(\d{4})[./-](\d{1,2})[./-](\d{1,2})(.*)")
-_TIME_OF_DAY = re.compile(r"[\sT,]*(?:(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?", re.I)
+DAY_S = 86_400
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_SPREADSHEET_1970 = 25_569  # A spreadsheet counts days from 1900.
+_SPREADSHEET_DAYS = (32_874, 58_440)  # 1990 to 2060.
+_DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 
 
 def guarded(text: str) -> str:
@@ -43,26 +30,6 @@ def guarded(text: str) -> str:
 def unguarded(text: str) -> str:
     """Undo `guarded`."""
     return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
-
-
-def split_name(header: str) -> tuple[str, str | None]:
-    """Return a header as a lower-case name with underscores, and any unit in its brackets."""
-    bracketed = _BRACKETED.search(header)
-    name = header[: bracketed.start()] if bracketed else header
-    words = re.findall(r"[^\W_]+", name.casefold())
-    return "_".join(words), bracketed[1].strip().lower() if bracketed else None
-
-
-def seconds_per_unit(header: str) -> float | None:
-    """Return the unit of a column of times, as in `Time (ms)`, `time_s` or `minute`."""
-    name, unit = split_name(header)
-    return SECONDS_PER_UNIT.get(unit or name.rpartition("_")[2])
-
-
-def is_time_name(header: str) -> bool:
-    """Return whether a header names a time. `h` and `d` alone are more likely channels."""
-    name = split_name(header)[0]
-    return name.partition("_")[0] in TIME_WORDS or (len(name) > 2 and name in SECONDS_PER_UNIT)
 
 
 def is_counting(values: Floats) -> bool:
@@ -78,46 +45,105 @@ def is_counting(values: Floats) -> bool:
     return bool(max(rises, falls) >= min(8, len(values) - 1))
 
 
-def parse_times(table: Table, texts: list[str]) -> Floats | None:
-    """Return a column of dates or times of day in seconds, or None if it is other text."""
-    is_day_first = _is_day_first(table, texts)
-    times_s = [_moment(text, is_day_first) for text in texts]
-    if times_s[0] is None:
+def parse_times(table: Table, texts: list[str], order: DateOrder | None = None) -> Floats | None:
+    """Return a column of dates or times of day in seconds, or None if it is other text.
+
+    An empty cell is NaN.
+    """
+    order = _date_order(table, texts, order)
+    rows = [row for row, text in enumerate(texts) if not is_missing(text)]
+    if not rows or _moment(texts[rows[0]], order) is None:
         return None
-    if None in times_s:
-        row = times_s.index(None)
+    moments = [_moment(texts[row], order) for row in rows]
+    if None in moments:
+        row = rows[moments.index(None)]
         raise table.error(row, f"{quoted(texts[row])} is not a time like the others")
-    seconds = np.array(times_s, np.float64)
-    return np.unwrap(seconds, period=86_400) if seconds.max() < 86_400 else seconds
+    known, seconds = np.array(moments, np.float64), np.full(len(texts), np.nan)
+    seconds[rows] = np.unwrap(known, period=DAY_S) if known.max() < DAY_S else known
+    return seconds
 
 
-def _is_day_first(table: Table, texts: list[str]) -> bool:
-    dates = [found for text in texts if (found := _DAY_AND_MONTH.fullmatch(text))]
-    if not dates or dates[0][2] == "." or any(int(found[1]) > 12 for found in dates):
-        return True
-    if any(int(found[3]) > 12 for found in dates):
-        return False
-    if len({found.group(1, 3, 4) for found in dates}) == 1:
-        return True  # All on one day, so the order changes no interval.
-    raise table.error(0, f"{quoted(texts[0])} could be day or month first; write it as 2026-01-31")
+def row_times(table: Table, order: DateOrder | None) -> Floats | None:
+    """Return the times of a table's rows: from dates and times of day, or a column of numbers."""
+    texts = (parse_times(table, each, order) for each in table.columns if isinstance(each, list))
+    found = [each for each in texts if each is not None]
+    problems = []
+    for text, values in zip(table.names, table.columns, strict=True):
+        if not (header := read_header(text)).is_time:
+            continue
+        if isinstance(values, list):
+            if not found:
+                raise table.error(0, f"{quoted(values[0])} is no time like 2026-01-31 08:00")
+        elif (values < 0).any() and not found:
+            raise table.error(int((values < 0).argmax()), f"{text} is negative")
+        elif (seconds := _as_times(table, header, values, has_date=bool(found))) is not None:
+            found.append(seconds)
+        else:
+            problems.append(text)
+    if problems and not found:
+        log.warning(
+            "%s: the rows are taken as interval_s apart, for the column '%s' names no unit; "
+            "write dates as 2026-01-31 08:00, or a header like 'time (h)'",
+            *(table.path, problems[0]),
+        )
+    return _with_time_of_day(found) if found else None
 
 
-def _moment(text: str, is_day_first: bool) -> float | None:
-    date, rest = (1970, 1, 1), text
-    if (found := _NAMED_MONTH.fullmatch(text)) and found[2].lower() in _MONTHS:
-        date, rest = (int(found[3]), _MONTHS.index(found[2].lower()) + 1, int(found[1])), found[4]
-    elif found := _DAY_AND_MONTH.fullmatch(text):
-        day, month = found.group(1, 3) if is_day_first else found.group(3, 1)
-        date, rest = (int(found[4]), int(month), int(day)), found[5]
-    elif found := _YEAR_FIRST.fullmatch(text):
-        date, rest = (int(found[1]), int(found[2]), int(found[3])), found[4]
-    try:
-        clock = _TIME_OF_DAY.fullmatch(rest) if text else None
-        if clock is None:
-            return parse_time(text)
-        hour = int(clock[1] or 0)
-        hour = hour % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else hour
-        seconds = 3600 * hour + 60 * int(clock[2] or 0) + float((clock[3] or "0").replace(",", "."))
-        return datetime(*date, tzinfo=UTC).timestamp() + seconds
-    except (FrameError, ValueError):
+def _with_time_of_day(found: list[Floats]) -> Floats:
+    """Return the first column of times, or a date and a time of day that stand apart, joined."""
+    dates = [each for each in found if np.nanmin(each) >= DAY_S and not np.nansum(each % DAY_S)]
+    clocks = [each for each in found if each[~np.isnan(each)][0] < DAY_S]
+    return dates[0] + clocks[0] % DAY_S if dates and clocks else found[0]
+
+
+def _as_times(table: Table, header: Header, values: Floats, *, has_date: bool) -> Floats | None:
+    known = values[np.isfinite(values)]
+    if not len(known) or known.min() < 0:
         return None
+    is_date = not _DATE_WORDS.isdisjoint(header.words)
+    if known.min() > EARLIEST_DATE_S:
+        return _read_each(values.tolist())
+    if is_date and known.min() > 19_700_101 and not (known % 1).any():
+        return _read_each([f"{each:.0f}T00" for each in values])
+    if unit_s := header.seconds_per_unit:
+        return values * unit_s if known.max() < 1e11 / unit_s else None
+    if _SPREADSHEET_DAYS[0] <= known.min() and known.max() <= _SPREADSHEET_DAYS[1]:
+        steps = np.abs(np.diff(known))
+        if is_date or ((known % 1).any() and len(steps) and np.median(steps) < 1):
+            if not is_date:
+                text = "%s: the column '%s' names no unit, and is taken as a spreadsheet's dates"
+                log.warning(text, table.path, header.name)
+            return np.round((values - _SPREADSHEET_1970) * DAY_S)
+    return np.round(values * DAY_S) if has_date and known.max() < 1 else None
+
+
+def _read_each(values: list[float] | list[str]) -> Floats | None:
+    seconds = np.array([parse_time(each) for each in values], np.float64)
+    return None if np.isnan(seconds).all() else seconds
+
+
+def _date_order(table: Table, texts: list[str], stated: DateOrder | None) -> DateOrder | None:
+    dates = [found for text in texts if (found := DAY_AND_MONTH.fullmatch(text))]
+    if not dates or stated:
+        return stated
+    firsts, seconds, years = ({int(found[part]) for found in dates} for part in (1, 3, 4))
+    if len(years) > max(len(firsts), len(seconds)) and max(years) <= 31:
+        raise table.error(0, f"{quoted(texts[0])} seems to begin with its year; write all 4 digits")
+    if max(firsts) > 12 or (dates[0][2] == "." and max(seconds) <= 12):
+        return "day_first"
+    if max(seconds) > 12:
+        return "month_first"
+    if len(firsts) == len(seconds) == len(years) == 1:
+        return "day_first"  # All on one day, so the order changes no interval.
+    raise table.error(
+        0,
+        f"{quoted(texts[0])} could be day or month first; set the sensor's date_order to "
+        "day_first or month_first, or write it as 2026-01-31",
+    )
+
+
+def _moment(text: str, order: DateOrder | None) -> float | None:
+    if re.fullmatch(r"\d{1,8}(?:\.\d*)?", text):
+        return None  # A label such as a sensor's number.
+    clock_s = time_of_day_s(text)
+    return parse_time(text, order) if clock_s is None else clock_s

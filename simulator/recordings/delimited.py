@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +18,27 @@ import numpy as np
 from agent.errors import RecordingError
 from agent.numerics import Floats
 from agent.text import decode_text, quoted
+from simulator.recordings.facts import pairs_in
+from simulator.recordings.formats import not_read
+from simulator.recordings.headers import is_unit
 
 HEAD_BYTES = 2**15
 HEAD_LINES = 120
 TYPICAL_ROWS = 9
+FOOTER_LINES = 12
 WHITESPACE = " "
 
 _HAS_ARROW = find_spec("pyarrow") is not None
 _NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf|infinity)", re.I)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,' \u00a0\u202f])\d{3})(?:\1\d{3})*(?!\1)([.,])\d+")
 _ONE_COMMA_NUMBER = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
-_UNIT = re.compile(r"[\[(]?(?:g|mg|m/s(?:2|\^2|²)|s|sec|ms|us|µs|min|h|hz|rpm|-|)[\])]?", re.I)
+_MISSING = re.compile(r"|[-–—?]+|#?n[/.]?a\.?|nan|null|none|nil|missing|no ?data", re.I)
+_SUMMARY = re.compile(
+    r"\W*(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|min(?:imum)?"
+    r"|max(?:imum)?|count|std(?:ev)?|rms)(?![^\W\d])",
+    re.I,
+)
+_WORDY = re.compile(r'[\s"*(\[#-]*[^\W\d]{2}')
 
 Row = tuple[int, list[str]]  # A line's number, and its cells.
 
@@ -47,16 +58,28 @@ class Table:
         lines = [line for line, _ in _body(self.data, self.layout, self.path)]
         return RecordingError(f"{self.path}, line {lines[row]}: {problem}")
 
+    def gap(self, row: int) -> RecordingError:
+        """Return the error for a row that lacks a number."""
+        _, cells = next(islice(_body(self.data, self.layout, self.path), row, None))
+        mark = next((cell for cell in cells if cell and is_missing(cell)), "nan")
+        if to_number(mark) is None:
+            return self.error(row, f"{quoted(mark)} is not a number")
+        return self.error(row, "a value is missing or not finite")
+
 
 @dataclass(frozen=True)
 class Layout:
-    """How a file is laid out. `is_numeric` has None for a column that is empty."""
+    """How a file is laid out. `is_numeric` has None for a column that is empty.
+
+    `preamble` has the lines above the body.
+    """
 
     delimiter: str
     decimal: str
     first_line: int
     names: list[str]
     is_numeric: list[bool | None]
+    preamble: list[str]
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
@@ -64,8 +87,8 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(most)
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise RecordingError(f"{path} is a workbook or an archive; save it as CSV")
+        if refusal := not_read(path, data[:16]):
+            raise refusal
         return data if data.isascii() and b"\0" not in data[:2] else decode_text(data).encode()
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror}") from None
@@ -75,7 +98,7 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 def read_table(path: Path) -> Table:
     """Read a table that is mostly numbers. Raises RecordingError."""
-    data = read_bytes(path)
+    data = _without_footer(read_bytes(path))
     layout = _sniff(data, path)
     columns = _parse_in_bulk(data, layout) or _parse_by_row(data, layout, path)
     kept = [index for index, column in enumerate(columns) if len(column)]
@@ -88,11 +111,38 @@ def read_rows(path: Path) -> list[Row]:
     return list(_rows(data, _delimiter(_head(data)), path))
 
 
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or says so as `n/a` does."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Return whether a row that begins so is a total, a mean or the like."""
+    return _SUMMARY.match(cell) is not None
+
+
 def to_number(cell: str) -> float | None:
     """Return the number in a cell, with either decimal mark, or None."""
     if grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     return float(cell.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(cell) else None
+
+
+def _without_footer(data: bytes) -> bytes:
+    """Drop the totals and remarks below the last row of data."""
+    lines = data[-HEAD_BYTES // 8 :].splitlines(keepends=True)[-2 * FOOTER_LINES :]
+    texts = [line.decode(errors="replace").strip("\x1a\r\n") for line in lines]
+    is_figures = [bool(re.match(r'[\s"]*[-+−.,;]?\d', text)) for text in texts]
+    kept = len(lines)
+    while kept > max(len(lines) - FOOTER_LINES, 2):
+        text, first = texts[kept - 1], re.split(r"[,;|\t]", texts[kept - 1])[0].strip(' "')
+        is_remark = _WORDY.match(text) and not is_missing(first) and to_number(first) is None
+        if not (
+            is_summary(text) or not text.strip(",;\t ") or (is_remark and any(is_figures[:kept]))
+        ):
+            break
+        kept -= 1
+    return data[: len(data) - sum(map(len, lines[kept:]))]
 
 
 def _head(data: bytes) -> list[str]:
@@ -133,7 +183,7 @@ def _rows(data: bytes, delimiter: str, path: Path, first_line: int = 1) -> Itera
 
 
 def _body(data: bytes, layout: Layout, path: Path) -> Iterator[Row]:
-    """Yield the rows of data. A spreadsheet's #N/A is no comment, and stays to be refused."""
+    """Yield the rows of data. A spreadsheet's #N/A is no comment."""
     rows = _rows(data, layout.delimiter, path, layout.first_line)
     return (row for row in rows if row[1][0] != "#" and not row[1][0].startswith("# "))
 
@@ -148,21 +198,29 @@ def _sniff(data: bytes, path: Path) -> Layout:
     if delimiter == "," and _is_one_column_with_decimal_commas(rows, path):
         delimiter = ";"
         rows = list(_rows(text, delimiter, path))
-    shapes = [_shape(cells) for _, cells in rows[-TYPICAL_ROWS:]]
-    shape = max(reversed(shapes), key=shapes.count, default=())
+    shape = _typical_shape([cells for _, cells in rows[-TYPICAL_ROWS:]])
     if not any(shape):
         raise RecordingError(f"{path} holds no rows of numbers")
     start = next(place for place, (_, cells) in enumerate(rows) if _fits(cells, shape))
     start += _is_numbered_header(rows[start:])
     cells = [cell for _, row in rows[start:] for cell in row]
     has_commas = any("," in cell and _NUMBER.fullmatch(cell) for cell in cells)
-    names = _names(rows[:start], shape, delimiter, path)
+    above = [row for row in rows[:start] if not any(pairs_in(head[row[0] - 1]))]
+    names = _names(above, shape, delimiter, path)
     is_numeric = [*shape, *[None] * (len(names) - len(shape))]
-    return Layout(delimiter, "," if has_commas else ".", rows[start][0], names, is_numeric)
+    first_line, decimal = rows[start][0], "," if has_commas else "."
+    return Layout(delimiter, decimal, first_line, names, is_numeric, head[: first_line - 1])
+
+
+def _typical_shape(rows: list[list[str]]) -> tuple[bool | None, ...]:
+    """Return the commonest shape of a row. Of equally common ones, a later row's wins."""
+    shapes = [_shape(cells) for cells in rows]
+    shapes = [each for each in shapes if any(each)]
+    return max(reversed(shapes), key=shapes.count, default=())
 
 
 def _shape(cells: list[str]) -> tuple[bool | None, ...]:
-    shape = [to_number(cell) is not None if cell else None for cell in cells]
+    shape = [None if is_missing(cell) else to_number(cell) is not None for cell in cells]
     while shape and shape[-1] is None:
         shape.pop()
     return tuple(shape)
@@ -172,7 +230,12 @@ def _fits(cells: list[str], shape: tuple[bool | None, ...]) -> bool:
     """Return whether a row is one of the body's, perhaps with empty cells."""
     own = _shape(cells)
     agrees = all(None in pair or pair[0] == pair[1] for pair in zip(own, shape, strict=False))
-    return len(cells) >= len(shape) and agrees and any(own)
+    is_whole = len(cells) >= len(shape)
+    return agrees and (is_whole or len(own) > 1) and (any(own) or _is_dated(cells[0], shape))
+
+
+def _is_dated(cell: str, shape: tuple[bool | None, ...]) -> bool:
+    return shape[0] is False and cell[:1].isdigit()
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:
@@ -205,7 +268,7 @@ def _names(
     """Return the header, which is the last line above the body, with any line of units."""
     width = len(shape)
     units = [""] * width
-    if len(above) > 1 and len(above[-1][1]) >= width and all(map(_UNIT.fullmatch, above[-1][1])):
+    if len(above) > 1 and len(above[-1][1]) >= width and _are_units(above[-1][1], above[-2][1]):
         *above, (_, units) = above
     line, cells = above[-1] if above else (0, [])
     if delimiter == WHITESPACE:  # Here a name may have a space before its unit.
@@ -226,6 +289,15 @@ def _names(
         f"{name} ({unit.strip('[]()')})" if unit.strip("[]()-") else name
         for name, unit in zip(names, [*units, *[""] * len(names)], strict=False)
     ]
+
+
+def _are_units(cells: list[str], names: list[str]) -> bool:
+    """Return whether a line gives the units of the names above it."""
+    stated = [cell for cell in cells if not is_missing(cell.strip("[]()"))]
+    is_bracketed = all(cell[0] in "[(" for cell in stated)
+    known = sum(is_unit(cell.strip("[]()")) for cell in stated)
+    is_under_names = len(names) >= len(cells) - 1
+    return is_bracketed or known == len(stated) or (is_under_names and 2 * known >= len(stated) > 1)
 
 
 def _parse_in_bulk(data: bytes, layout: Layout) -> list[Floats | list[str]] | None:
@@ -292,19 +364,22 @@ def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list
     columns: list[Floats | list[str]] = []
     for index, is_numeric in enumerate(layout.is_numeric):
         texts = [cells[index] for _, cells in rows]
-        if is_numeric is None and all(to_number(text) is not None for text in texts if text):
-            is_numeric = any(texts)
+        given = [text for text in texts if not is_missing(text)]
+        if is_numeric is None and all(to_number(text) is not None for text in given):
+            is_numeric = bool(given)
         if is_numeric:
             columns.append(
                 np.array([_cell(cells[index], line, layout, path) for line, cells in rows])
             )
         else:
-            columns.append(texts if any(texts) else [])
+            columns.append(texts if given else [])
     return columns
 
 
 def _cell(text: str, line: int, layout: Layout, path: Path) -> float:
-    number = to_number(text) if text else np.nan
+    if is_missing(text):
+        return np.nan
+    number = to_number(text)
     if number is None:
         raise RecordingError(f"{path}, line {line}: {quoted(text)} is not a number")
     if ("." if layout.decimal == "," else ",") in text and not _GROUPED.fullmatch(text):

@@ -11,14 +11,10 @@ from pathlib import Path
 from agent.errors import RecordingError
 from simulator.recordings import manifest
 from simulator.recordings.delimited import read_table
+from simulator.recordings.formats import IMS_NAME, READ, format_of, is_recording_name, not_read
 from simulator.recordings.runs import Run
 from simulator.recordings.trends import is_trend_table
-from simulator.recordings.waveforms import (
-    ARRAY_SUFFIXES,
-    IMS_NAME,
-    is_recording_name,
-    read_recording,
-)
+from simulator.recordings.waveforms import read_recording
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +34,9 @@ def find_runs(paths: Iterable[Path], manifest_path: Path | None = None) -> list[
             raise RecordingError(f"{path}: no such file or folder")
         found = list(_runs_in(path, DEEPEST) if path.is_dir() else _runs_of_file(path))
         if not found:
-            raise RecordingError(
-                f"{path} holds no runs: expected frame files (CSV, WAV, .npy, .mat), "
+            unread = map(not_read, sorted(path.iterdir()) if path.is_dir() else ())
+            raise next(filter(None, unread), None) or RecordingError(
+                f"{path} holds no runs: expected frame files ({READ}), "
                 "or trend tables whose header names a column like rms"
             )
         runs |= {run.path.resolve(): run for run in found}
@@ -58,7 +55,7 @@ def _runs_of_file(path: Path) -> Iterator[Run]:
         yield from _runs_in(path.parent, DEEPEST)
     elif is_trend_table(path):
         yield _with_own_entry(Run(path.stem, path))
-    elif path.suffix.lower() in ARRAY_SUFFIXES or _looks_like_waveform(path):
+    elif format_of(path) or _looks_like_waveform(path):
         yield Run(path.stem, path, (path,))
 
 

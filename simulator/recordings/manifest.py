@@ -9,8 +9,9 @@ from typing import Literal
 
 from agent.errors import RecordingError
 from agent.text import quoted, suggestion
-from simulator.recordings.columns import guarded, split_name, unguarded
-from simulator.recordings.delimited import read_rows, to_number
+from simulator.recordings.columns import guarded, unguarded
+from simulator.recordings.delimited import is_missing, is_summary, read_rows, to_number
+from simulator.recordings.headers import read_header
 
 FILE_NAME = "manifest.csv"
 EVIDENCE_FOLDER = "evidence"  # Beside a manifest, this holds waveforms and no runs.
@@ -60,7 +61,7 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     """
     rows = read_rows(path)
     headers = [
-        [_SYNONYMS.get(name, name) for name, _ in map(split_name, cells)] for _, cells in rows
+        [_SYNONYMS.get(name, name) for name, _, _ in map(read_header, cells)] for _, cells in rows
     ]
     start = next(
         (
@@ -74,6 +75,13 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     body = rows if start is None else rows[start + 1 :]
     if start is None and body and not any(body[0][1][1:]):
         body = body[1:]  # A title.
+    while (
+        body
+        and is_summary(body[-1][1][0])
+        and body[-1][1][0].isalpha()
+        and not any(cell.isalpha() for cell in body[-1][1][1:])
+    ):
+        body = body[:-1]
     for line, cells in body:
         if not cells[0].startswith("# "):
             if any(cells[len(names) :]):
@@ -85,7 +93,7 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
 
 def number_in(record: dict[str, str], name: str, place: str) -> float | None:
     """Return a cell as a number that is not negative, or None if it is empty."""
-    text = record.get(name)
+    text = "" if is_missing(record.get(name, "")) else record[name]
     number = to_number(text) if text else None
     if text and (number is None or not 0 <= number < 1e12):
         raise RecordingError(f"{place}: {name} is {quoted(text)}, not a number from 0 up")

@@ -15,9 +15,11 @@ from agent.frames.frame import Frame
 from agent.indicators.reading import Reading, measure
 from agent.monitor.monitor import Assessment, Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
+from simulator.recordings.formats import FORMATS
 from simulator.recordings.manifest import Entry
+from simulator.recordings.recording import Recording
 from simulator.recordings.trends import read_trend
-from simulator.recordings.waveforms import ARRAY_SUFFIXES, Recording, read_recording
+from simulator.recordings.waveforms import read_recording
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +35,10 @@ class Step(NamedTuple):
 
     def assess(self, monitor: Monitor, neighbours: Sequence[Any] = ()) -> Assessment | None:
         """Return what the agent would say, or None for a repeat."""
-        extra = {"neighbours": neighbours} if neighbours else {}
         try:
             if isinstance(self.content, Reading):
-                return monitor.update_reading(self.content, **extra)
-            return monitor.update(self.content, **extra)
+                return monitor.update_reading(self.content, neighbours=neighbours)
+            return monitor.update(self.content, neighbours=neighbours)
         except FrameError as error:
             raise RecordingError(f"{self.path}: {error}") from None
 
@@ -136,7 +137,7 @@ def interleave(runs: Iterable[Iterable[Step]]) -> Iterator[tuple[int, Step]]:
 
 def _read_ahead(paths: Sequence[Path]) -> Iterator[Recording]:
     """Read files in order. Arrow parses text without the GIL, so threads keep a few ready."""
-    if not paths or paths[0].suffix.lower() in ARRAY_SUFFIXES:
+    if not paths or paths[0].suffix.lower() in FORMATS:
         yield from map(read_recording, paths)
         return
     with ThreadPoolExecutor(READERS, "reader") as pool:

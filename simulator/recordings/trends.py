@@ -10,44 +10,27 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.bearing import BANDS
 from agent.errors import FrameError, RecordingError
-from agent.frames.stamps import parse_time
-from agent.indicators.reading import INDICATORS, Reading, pick_channels
-from agent.numerics import Floats
+from agent.frames.channels import pick_channels
+from agent.frames.summary import LARGEST
+from agent.indicators.reading import Reading
+from agent.numerics import Flags, Floats, Integers
+from agent.settings.indicator_names import AMPLITUDES, LEVELS, SIGNED
 from agent.settings.schema import SensorSettings
-from agent.settings.units import G_PER_UNIT, unit_named
 from agent.text import iso_time, quoted
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_bytes, read_table
-from simulator.recordings.waveforms import EARLIEST_EPOCH_S, TEXT_SUFFIXES
+from simulator.recordings.formats import TEXT_SUFFIXES
+from simulator.recordings.headers import read_header
+from simulator.recordings.trend_columns import indicator_column, indicator_columns
 
 log = logging.getLogger(__name__)
 
-_SPELLINGS = (
-    {name: name for name in INDICATORS}
-    | {f"{band}_rss": band for band in BANDS}
-    | {f"{band}_1x": f"{band}_line" for band in BANDS}
-    | {f"{name}_factor": name for name in ("crest", "shape", "impulse", "clearance")}
-    | {"p2p": "peak_to_peak", "max": "peak", "skew": "skewness", "kurt": "kurtosis"}
+_LEVEL_HEADER = re.compile(
+    rb"(?:rms|(?<![a-z])(?:std(?:d?ev)?|vel|velocity))(?![a-z])(?!\s*[:=])[^\r\n]*[\r\n]", re.I
 )
-_ANY_SPELLING = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
-_INDICATOR_LAST = re.compile(rf"(?:(.+?)_)??({_ANY_SPELLING})(?:_g)?")
-_INDICATOR_FIRST = re.compile(rf"({_ANY_SPELLING})_(.+)")
-_LEVEL_HEADER = re.compile(rb"(?<![a-z])(rms|std)(?![a-z])(?!\s*[:=])[^\r\n]*[\r\n]", re.I)
-_CHANNEL_NAMES = {"h": "horizontal", "v": "vertical", None: "x"}
-_SIGNED = ("skewness", "mean", "load")
-_UNITLESS = (
-    "skewness",
-    "kurtosis",
-    "entropy",
-    "crest",
-    "clearance",
-    "shape",
-    "impulse",
-    "velocity_mm_s",
-    *(name for name in INDICATORS if name.endswith("_signature")),
-)
+
+Series = dict[str, Floats]  # By indicator.
 
 
 @dataclass(frozen=True)
@@ -108,48 +91,40 @@ def is_trend_table(path: Path) -> bool:
     """Return whether a file's header names a level, as every trend table's must."""
     if path.suffix.lower() not in TEXT_SUFFIXES:
         return False
+    found = None
     try:
-        if not _LEVEL_HEADER.search(read_bytes(path, 4096)):
+        if not (found := _LEVEL_HEADER.search(read_bytes(path, 4096))):
             return False
-        return any(_indicator(header) for header in read_table(path).names)
+        table = read_table(path)
     except RecordingError as error:
-        return ", line " in str(error)  # A damaged table is still one, and must not be passed over.
+        # A damaged table is still one, and must not be passed over.
+        return bool(found and ", line " in str(error) and found[0][:3].lower() != b"vel")
+    return any(  # A velocity that swings both ways is a waveform.
+        indicator_column(text) and (isinstance(values, list) or np.mean(values < 0) < 0.1)
+        for text, values in zip(table.names, table.columns, strict=True)
+    )
 
 
 def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
     """Read a trend table, in g and with the channels that the sensor picks."""
     table = read_table(path)
-    missing = np.full(len(table.columns[0]), np.nan)
-    channels: dict[str, dict[str, Floats]] = {}
-    others = {"shaft_rpm": missing, "age_s": missing, "load": missing}
-    for header, values in zip(table.names, table.columns, strict=True):
-        name = columns.split_name(header)[0]
-        name = "shaft_rpm" if name in columns.SPEED_NAMES else name
-        found = None if name in others else _indicator(header)
-        if name in others:
-            others[name] = _checked(table, header, values, name)
-        elif found:
-            if found[1] in channels.setdefault(found[0], {}):
-                raise RecordingError(f"{path}: two columns give {found[1]} of channel {found[0]}")
-            values = _checked(table, header, values, found[1])
-            channels[found[0]][found[1]] = values * _to_g(header, found[1], sensor, path)
-    channels = _with_levels(table, channels)
     try:
+        channels = _channels(table, sensor)
         picked = pick_channels(list(channels), sensor.channels if sensor else None)
     except FrameError as error:
         raise RecordingError(f"{path}: {error}") from None
     channels = dict(list(channels.items())[index] for index in picked)
-    time_s = _times(table)
-    order = slice(None, None, -1 if _is_newest_first(table, time_s) else 1)
+    time_s = _times(table, sensor)
+    rows = _rows_with_levels(table, channels)
+    rows = rows[::-1] if _is_newest_first(table, time_s) else rows
+    missing = np.full(len(table.columns[0]), np.nan)
+    others = {"time_s": missing if time_s is None else time_s} | _operating_point(table)
     return Trend(
         {
-            channel: {name: each[order] for name, each in series.items()}
+            channel: {name: each[rows] for name, each in series.items()}
             for channel, series in channels.items()
         },
-        (missing if time_s is None else time_s)[order],
-        others["shaft_rpm"][order],
-        others["age_s"][order],
-        others["load"][order],
+        *(others.get(name, missing)[rows] for name in ("time_s", "shaft_rpm", "age_s", "load")),
     )
 
 
@@ -157,7 +132,7 @@ def write_trend(trend: Trend, path: Path) -> None:
     """Write a table that `read_trend` reads back."""
     series = {"age_s": trend.age_s, "shaft_rpm": trend.shaft_rpm} | {
         columns.guarded(
-            f"{channel}_{name} (g)" if name not in _UNITLESS else f"{channel}_{name}"
+            f"{channel}_{name} (g)" if name in AMPLITUDES else f"{channel}_{name}"
         ): values
         for channel, indicators in trend.channels.items()
         for name, values in indicators.items()
@@ -173,84 +148,95 @@ def write_trend(trend: Trend, path: Path) -> None:
             )
 
 
-def _indicator(header: str) -> tuple[str, str] | None:
-    """Return the channel and the indicator that a header names."""
-    name = columns.split_name(header)[0]
-    if found := _INDICATOR_LAST.fullmatch(name):
-        channel, spelling = found.groups()
-    elif found := _INDICATOR_FIRST.fullmatch(name):
-        spelling, channel = found.groups()
-    else:
-        return None
-    return _CHANNEL_NAMES.get(channel, channel), _SPELLINGS[spelling]
+def _channels(table: Table, sensor: SensorSettings | None) -> dict[str, Series]:
+    """Return the channels that have a level."""
+    channels: dict[str, Series] = {}
+    for place, (channel, name, factor) in indicator_columns(table.names, sensor).items():
+        if name in channels.setdefault(channel, {}):
+            raise FrameError("malformed", f"two columns give {name} of channel {channel}")
+        channels[channel][name] = factor * _checked(table, place, is_signed=name in SIGNED)
+    channels = {name: each for name, each in channels.items() if set(LEVELS) & set(each)}
+    if not channels:
+        raise RecordingError(
+            f"{table.path} is no trend table: it needs a header with a column like rms or h_rms"
+        )
+    for series in channels.values():
+        if "absolute_mean" not in series and {"rms", "shape"} <= set(series):
+            shape = np.where(series["shape"] > 1e-9, series["shape"], np.nan)
+            series["absolute_mean"] = series["rms"] / shape
+        is_there = _has_level(series)
+        series.update({name: np.where(is_there, values, np.nan) for name, values in series.items()})
+    return channels
 
 
-def _checked(table: Table, header: str, values: Floats | list[str], name: str) -> Floats:
+def _operating_point(table: Table) -> Series:
+    found: Series = {}
+    for place, header in enumerate(map(read_header, table.names)):
+        if header.rpm_per_unit:
+            speeds = np.abs(_checked(table, place, is_signed=True))
+            found.setdefault("shaft_rpm", header.rpm_per_unit * speeds)
+        elif header.is_load and not isinstance(table.columns[place], list):
+            found.setdefault("load", _checked(table, place, is_signed=True))
+        elif header.name == "age_s":
+            found.setdefault("age_s", _checked(table, place, is_signed=False))
+    return found
+
+
+def _checked(table: Table, place: int, *, is_signed: bool) -> Floats:
+    header, values = table.names[place], table.columns[place]
     if isinstance(values, list):
         raise table.error(len(values) - 1, f"{header} holds text, not numbers")
-    wrong = (np.abs(values) > 1e15) | (name not in _SIGNED) & (values < 0)
+    wrong = (np.abs(values) > LARGEST) | (not is_signed) & (values < 0)
     if wrong.any():
         raise table.error(int(wrong.argmax()), f"{header} cannot be {values[wrong][0]:g}")
     return values
 
 
-def _to_g(header: str, name: str, sensor: SensorSettings | None, path: Path) -> float:
-    unit = columns.split_name(header)[1]
-    if name in _UNITLESS:
-        return 1.0
-    if unit is None:
-        return G_PER_UNIT.get(sensor.unit, 1.0) * (sensor.scale or 1.0) if sensor else 1.0
-    return G_PER_UNIT.get(unit_named(unit) or "", 1.0)  # A rise shows in any unit.
+def _has_level(series: Series) -> Flags:
+    return np.asarray(np.any([~np.isnan(series[name]) for name in LEVELS if name in series], 0))
 
 
-def _with_levels(
-    table: Table, channels: dict[str, dict[str, Floats]]
-) -> dict[str, dict[str, Floats]]:
-    """Return the channels that have a level, which each row must give for one at least."""
-    channels = {name: each for name, each in channels.items() if {"rms", "std"} & set(each)}
-    if not channels:
-        raise RecordingError(
-            f"{table.path} is no trend table: it needs a header with a column like rms or h_rms"
-        )
-    has_level = np.array(
-        [~np.isnan(each.get("std", each.get("rms", 0))) for each in channels.values()]
-    )
-    if not has_level.any(axis=0).all():
-        raise table.error(int(has_level.any(axis=0).argmin()), "the level is missing")
-    for series, is_there in zip(channels.values(), has_level, strict=True):
-        if "absolute_mean" not in series and {"rms", "shape"} <= set(series):
-            series["absolute_mean"] = series["rms"] / np.where(
-                series["shape"] > 0, series["shape"], np.nan
+def _rows_with_levels(table: Table, channels: dict[str, Series]) -> Integers:
+    """Return the rows that give a level. One that gives none is a frame that was lost."""
+    has_level = np.any([_has_level(each) for each in channels.values()], axis=0)
+    if not has_level.all():
+        problem = table.error(int(has_level.argmin()), "the level is missing")
+        if not has_level.any():
+            raise problem
+        log.warning("%s; %d such rows are left out", problem, np.count_nonzero(~has_level))
+    return np.flatnonzero(has_level)
+
+
+def _times(table: Table, sensor: SensorSettings | None) -> Floats | None:
+    """Return each row's time. An empty cell takes its time from the rows around it."""
+    time_s = columns.row_times(table, sensor.date_order if sensor else None)
+    if time_s is None or len(known := np.flatnonzero(~np.isnan(time_s))) < min(2, len(time_s)):
+        return None
+    if len(known) < len(time_s):
+        log.warning("%s", table.error(int(np.isnan(time_s).argmax()), "a time is filled in"))
+        rows, step_s = np.arange(len(time_s)), np.median(np.diff(time_s[known]) / np.diff(known))
+        beyond = rows - np.clip(rows, known[0], known[-1])
+        time_s = np.maximum(np.interp(rows, known, time_s[known]) + step_s * beyond, 0)
+    _check_one_sensor(table, time_s)
+    return time_s
+
+
+def _check_one_sensor(table: Table, time_s: Floats) -> None:
+    """Refuse a table in which several sensors or axes take turns at the same times."""
+    repeats = np.flatnonzero(np.diff(time_s) == 0)
+    for values in table.columns if len(repeats) > len(time_s) / 3 else ():
+        if isinstance(values, list) and all(values[row] != values[row + 1] for row in repeats):
+            row = int(repeats[0]) + 1
+            raise table.error(
+                row,
+                f"{quoted(values[row])} follows {quoted(values[row - 1])} at the same time; a "
+                "trend table is of one sensor, with one row for each time",
             )
-        series.update({name: np.where(is_there, values, np.nan) for name, values in series.items()})
-    return channels
-
-
-def _times(table: Table) -> Floats | None:
-    """Return the rows' times: from dates and times of day, or a column with a unit of time."""
-    texts = (columns.parse_times(table, each) for each in table.columns if isinstance(each, list))
-    if parsed := [each for each in texts if each is not None]:
-        is_split = len(parsed) > 1 and (parsed[0] % 86_400 == 0).all() and parsed[1][0] < 86_400
-        return parsed[0] + parsed[1] % 86_400 if is_split else parsed[0]
-    for header, values in zip(table.names, table.columns, strict=True):
-        if columns.is_time_name(header):
-            if isinstance(values, list):
-                raise table.error(0, f"{quoted(values[0])} is no time like 2026-01-31 08:00")
-            if not (values >= 0).all():
-                raise table.error(int((values >= 0).argmin()), f"{header} is missing or negative")
-            if values.min() > EARLIEST_EPOCH_S:
-                return np.array([parse_time(float(each)) for each in values], np.float64)
-            if (unit_s := columns.seconds_per_unit(header)) and values.max() * unit_s < 1e11:
-                return values * unit_s
-            log.warning(
-                "%s: the rows are taken as interval_s apart, for the column '%s' names no unit; "
-                "write dates as 2026-01-31 08:00, or a header like 'time (h)'",
-                *(table.path, header),
-            )
-    return None
 
 
 def _is_newest_first(table: Table, time_s: Floats | None) -> bool:
-    first, is_named = table.columns[0], _indicator(table.names[0]) is not None
+    first, is_named = table.columns[0], indicator_column(table.names[0]) is not None
     order = first if time_s is None and not is_named else time_s
-    return isinstance(order, np.ndarray) and len(order) > 1 and bool((np.diff(order) < 0).all())
+    if not isinstance(order, np.ndarray) or len(order) < 2:
+        return False
+    return bool((np.diff(order) <= 0).all() and order[0] > order[-1])

@@ -1,6 +1,7 @@
 """Each example in configs/sensors, fed with payloads of its shape."""
 
 import base64
+import itertools
 import json
 import random
 from contextlib import ExitStack
@@ -15,7 +16,10 @@ from agent.frames.native import encode_binary, split
 from agent.service.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
 from agent.settings.loading import load_settings
-from agent.settings.schema import LimitSettings, Settings
+from agent.settings.payload import Packing, PayloadSettings, Stream
+from agent.settings.schema import LimitSettings, SensorSettings, Settings
+from agent.frames.routing import Router, without_overlap
+from paho.mqtt.client import topic_matches_sub
 from agent.storage.database import Database
 from tests.harness.agents import ROOT
 from tests.harness.fleets import HEALTHY
@@ -168,6 +172,72 @@ def test_a_skipped_block_drops_the_streams_frame_and_the_next_begins_afresh(gate
     assert site.deviations("esp-json-1") == pytest.approx([COUNTS[:1000, 0].std() / 1000], rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "numbers",
+    [(254, 255, 0, 1), (65_535, 0, 1, 2), (126, 127, -128, -127), (98, 99, 0, 1), (255, 1, 2, 3)],
+)
+def test_a_counter_that_wraps_within_a_frame_leaves_no_hole(gateway, numbers):
+    site, block = gateway("stream"), base64.b64encode(COUNTS[:1000, 0].tobytes()).decode()
+    for sequence in numbers:
+        site.send("esp32/esp-json-1/json", {"seq": sequence, "data": block})
+    assert (site.counts.rejected, site.counts.events["frames"]) == ({}, 1)
+
+
+def test_a_counter_that_wraps_at_an_odd_number_costs_one_frame(gateway):
+    site, block = gateway("stream"), base64.b64encode(COUNTS[:500, 0].tobytes()).decode()
+    for sequence in list(range(5)) * 3:
+        site.send("esp32/esp-json-1/json", {"seq": sequence, "data": block})
+    assert (site.counts.rejected, site.counts.events["frames"]) == ({"incomplete": 1}, 1)
+
+
+@pytest.mark.parametrize("picked", [("ax", "ay", "az"), ("2", "3", "4")])
+@pytest.mark.parametrize("types", [{}, {"clock": "uint32"}])
+def test_only_the_picked_fields_of_a_packed_record_are_checked(gateway, picked, types):
+    names = ("clock", "ax", "ay", "az", "gx", "gy", "gz", "mx", "my", "mz")
+    records = np.full((4000, 10), np.nan, "<f4")
+    records[:, 1:4] = COUNTS / 1000
+    records.view("<u4")[:, 0] = 2_140_000_000 + np.arange(4000)
+    packing = Packing(type="float32", channels=names, types=types)
+    payload = PayloadSettings(topic="imu", format="raw", packing=packing)
+    sensor = SensorSettings(id="a", sample_rate_hz=1000, channels=picked, payload=payload)
+    site = gateway(Settings(sensors=(sensor,)))
+    site.send("imu", records.tobytes())
+    assert site.deviations("a") == pytest.approx(COUNTS.std(axis=0) / 1000, rel=1e-4)
+
+
+def test_the_fields_of_a_packed_record_may_differ_in_size(gateway):
+    site = gateway("packed-records")
+    records = np.zeros(4000, [("clock", "<u4"), ("g", "<i2", 3), ("temperature", "<f4")])
+    records["g"] = COUNTS
+    site.send("imu/press-1/raw", records.tobytes())
+    assert site.deviations("press-1") == pytest.approx(COUNTS.std(axis=0) / 2048, rel=1e-4)
+
+
+def test_a_sensor_that_sends_only_levels_is_mapped_with_its_units_and_load(gateway):
+    site = gateway("levels-only")
+    site.send("plant/fan-1/levels", {"x": {"rms_mg": 120, "vel_ips": 0.1}, "amps": "12.5 A"})
+    status = site.status("fan-1")
+    assert (status.features["x"]["rms"], status.velocity_mm_s, status.load) == (0.12, 2.54, 12.5)
+
+
+def test_two_entries_on_one_topic_are_both_routed():
+    def entry(name, topic):
+        return SensorSettings(id=name, payload=PayloadSettings(topic=topic))
+
+    sensors = (entry("a", "plant/fan/vib"), entry("b", "plant/fan/vib"))
+    router = Router(Settings(sensors=(*sensors, entry("f*", "plant/{sensor}/vib"))))
+    assert [each.name for each in router.routes("plant/fan/vib")] == ["a", "b", "fan"]
+    assert [each for each in router.subscriptions() if "plant" in each] == ["plant/+/vib"]
+
+
+@given(st.lists(st.tuples(*[st.sampled_from("ab+")] * 3).map("/".join)))
+def test_subscriptions_hear_each_wanted_topic_exactly_once(filters):
+    merged = without_overlap(filters)
+    for topic in map("/".join, itertools.product("abc", repeat=3)):
+        if any(topic_matches_sub(each, topic) for each in filters):
+            assert sum(topic_matches_sub(each, topic) for each in merged) == 1
+
+
 _KEYS = [
     "data",
     "1",
@@ -181,6 +251,8 @@ _KEYS = [
     "formatRange",
     "sampleRate",
     "seq",
+    "rms_mg",
+    "amps",
     "STAT",
     "CHUNK_COUNT",
 ]
@@ -205,6 +277,8 @@ _DOCUMENTS = st.recursive(
         ("axis-records", "iqunet/gearbox-1/vibration"),
         ("stream", "esp32/esp-json-1/json"),
         ("stream", "esp32/esp-raw-1/accel"),
+        ("levels-only", "plant/fan-1/levels"),
+        ("packed-records", "imu/press-1/raw"),
     ],
 )
 def test_no_payload_is_more_than_a_refusal(gateway, example, topic):

@@ -1,0 +1,154 @@
+"""What `probe` finds for each topic, as data and as text."""
+
+from collections.abc import Iterator, Sequence
+
+import msgspec
+from msgspec import Struct
+
+from agent.errors import FrameError
+from agent.frames.routing import Route, Router, context_sources
+from agent.operating.context import ContextBook
+from agent.settings.indicator_names import AMPLITUDES
+from agent.settings.schema import SensorSettings, Settings
+from agent.text import quoted
+from agent.topics import TopicPattern, Topics, is_name
+from bearingwatch.probe.proposal import propose
+from bearingwatch.probe.trial import Decoded, Message, decode
+from bearingwatch.terminal import say, say_table
+
+DEFAULT_NAME = "sensor-1"
+
+
+class Report(Struct, kw_only=True):
+    """`current` is what the user's settings make of the messages, and `proposed` what ours do."""
+
+    topic: str | None
+    messages: int
+    bytes: int
+    current: Decoded | None = None
+    context: list[str] = []
+    proposed: Decoded | None = None
+    settings: str | None = None
+
+    @property
+    def is_readable(self) -> bool:
+        tried = [each for each in (self.current, self.proposed) if each]
+        return bool(self.context) or any(each.problem is None for each in tried)
+
+
+def reports(
+    messages: Sequence[Message],
+    settings: Settings | None,
+    topics: Topics,
+    name: str | None,
+    rate_hz: float | None,
+) -> Iterator[Report]:
+    """Yield a report for each sensor that the settings know, and for each other topic."""
+    router = Router(settings) if settings else None
+    known: dict[str, list[tuple[Route, Message]]] = {}
+    unknown: dict[str | None, list[Message]] = {}
+    for message in messages:
+        routes = _routes(message, settings, router, name)
+        for route in routes:
+            known.setdefault(route.name, []).append((route, message))
+        if not routes:
+            unknown.setdefault(message.topic, []).append(message)
+    groups = [(routed[-1][1].topic, [m for _, m in routed], routed) for routed in known.values()]
+    for topic, group, routed in [*groups, *((topic, each, []) for topic, each in unknown.items())]:
+        report = Report(topic=topic, messages=len(group), bytes=len(group[-1].payload))
+        report.current = decode(routed) if routed else None
+        report.context = _context(group, settings) if settings else []
+        if not report.is_readable:
+            _add_proposal(report, group, topics, routed[0][0].name if routed else name, rate_hz)
+        yield report
+
+
+def show(report: Report) -> None:
+    count = f"{report.messages} messages, the last" if report.messages > 1 else "1 message"
+    say(f"{report.topic or 'Saved payload'}: {count} of {report.bytes:,} bytes", "bold")
+    for line in report.context:
+        say(line)
+    if report.current:
+        _show_decoded(f"With your settings for {report.current.sensor}", report.current)
+    if report.proposed:
+        _show_decoded("With the settings below" if report.settings else "As it is", report.proposed)
+    if report.settings:
+        say()
+        for line in report.settings.splitlines():
+            print(line)  # Never wrapped, so that it can be pasted.
+
+
+def _routes(
+    message: Message, settings: Settings | None, router: Router | None, name: str | None
+) -> list[Route]:
+    if settings is None or router is None:
+        return []
+    if message.topic is not None:
+        routes = [each for each in router.routes(message.topic) if name in (None, each.name)]
+        return [each for each in routes if each.role in ("frame", "metadata")]
+    sensor = settings.find(name) if name else settings.sensors[0]
+    if sensor is None or (name is None and len(settings.sensors) > 1):
+        return []
+    return [Route(name or sensor.id, sensor, "frame", {"frame": "saved", "index": "0"})]
+
+
+def _context(group: list[Message], settings: Settings) -> list[str]:
+    """Say what each sensor takes from a topic of context."""
+    book, topic = ContextBook(settings), group[0].topic
+    if topic is None or not [each for each in group if book.note(topic, each.payload, 0)]:
+        return []
+    lines = []
+    for sensor in settings.sensors:
+        for kind, source in context_sources(sensor).items():
+            if (found := TopicPattern(source.topic).match(topic)) is not None:
+                name = found.get("sensor", sensor.id)
+                if settings.find(name) is sensor or name == sensor.id:
+                    value = getattr(book.context(name, sensor, 0), kind)
+                    shown = "not found" if value is None else quoted(value)
+                    lines.append(f"Context of {name}: {kind} is {shown}")
+    return lines
+
+
+def _add_proposal(
+    report: Report, group: list[Message], topics: Topics, name: str | None, rate_hz: float | None
+) -> None:
+    ours = TopicPattern(topics.sensor("{sensor}", "frame")).match(report.topic or "")
+    name = ours["sensor"] if ours and is_name(ours["sensor"]) else name or DEFAULT_NAME
+    try:
+        payloads = [each.payload for each in group]
+        proposal = propose(name, None if ours else report.topic, payloads, rate_hz)
+        sensor: SensorSettings = proposal.sensor()
+    except (FrameError, msgspec.ValidationError) as error:
+        report.proposed = Decoded(sensor=name, problem=f"no settings were found, for {error}")
+        return
+    report.proposed = decode([(Route(name, sensor, "frame", {}), each) for each in group])
+    report.settings = None if report.proposed.problem else proposal.text()
+
+
+def _show_decoded(title: str, decoded: Decoded) -> None:
+    say()
+    say(f"{title}: {decoded.problem}" if decoded.problem else f"{title}:")
+    facts = {"Unit": decoded.unit and f"{decoded.unit}, where a message states none"}
+    if decoded.samples and decoded.sample_rate_hz:
+        length_s = decoded.samples / decoded.sample_rate_hz
+        facts["Rate"] = (
+            f"{decoded.sample_rate_hz:g} Hz; {decoded.samples:,} samples, {length_s:.3g} s"
+        )
+    facts["Clock"] = decoded.clock
+    facts["Speed"] = None if decoded.shaft_rpm is None else f"{decoded.shaft_rpm:g} rpm"
+    facts["Load"] = None if decoded.load is None else f"{decoded.load:g}"
+    for label, text in facts.items():
+        if text:
+            say(f"  {label:7}{text}")
+    if decoded.channels:
+        names = list(dict.fromkeys(name for each in decoded.channels.values() for name in each))
+        say()
+        say_table(
+            ["Channel", *(f"{name} (g)" if name in AMPLITUDES else name for name in names)],
+            (
+                [channel, *(f"{values[name]:.3g}" if name in values else "" for name in names)]
+                for channel, values in decoded.channels.items()
+            ),
+        )
+    for warning in decoded.warnings:
+        say(f"  Note: {warning}", "yellow")

@@ -1,0 +1,90 @@
+"""Find what a JSON document of unknown shape holds: its lists of samples and its single values."""
+
+import re
+from base64 import b64decode
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.errors import FrameError
+from agent.frames.fields import WHOLE, find, samples_of
+
+SHORTEST_SERIES = 16
+MOST_MEMBERS = 200
+LABEL_KEYS = ("axis", "channel", "name", "direction")
+
+_CONTAINERS = {
+    *("data", "payload", "values", "value", "samples", "features", "indicators", "metrics"),
+    *("channels", "axes", "readings", "measurements", "object", "sensor_data", "d", "state"),
+}
+
+
+class Found(NamedTuple):
+    """`words` are the path's telling parts. A series has `rows`, and base64 text has `packed`."""
+
+    path: str
+    words: tuple[str, ...]
+    value: Any = None
+    rows: NDArray[np.float64] | None = None
+    packed: bytes | None = None
+
+    @property
+    def key(self) -> str:
+        return self.path.rpartition(".")[2]
+
+
+def survey(document: Any) -> list[Found]:
+    """Return each series and single value in a document, with its field path."""
+    return list(_walk(document, document, (), ()))
+
+
+def _walk(
+    document: Any, value: Any, steps: tuple[str, ...], words: tuple[str, ...]
+) -> Iterator[Found]:
+    path = ".".join(steps) or WHOLE
+    is_keyed = isinstance(value, dict) and all(map(str.isdecimal, value))
+    is_long = isinstance(value, list | np.ndarray | dict) and len(value) >= SHORTEST_SERIES
+    if is_long and (is_keyed or (isinstance(value, list) and isinstance(value[0], dict))):
+        first = next(iter(value.values())) if is_keyed else value[0]
+        for inner in _walk(first, first, (), ()):
+            full = ".".join((*steps, "*", *([] if inner.path == WHOLE else [inner.path])))
+            if (rows := _rows(document, full)) is not None:
+                yield Found(full, words + inner.words, rows=rows)
+    elif isinstance(value, dict):
+        for key, each in list(value.items())[:MOST_MEMBERS]:
+            if key and not set(key) & set("|*"):
+                telling = () if key.lower() in _CONTAINERS else (key,)
+                yield from _walk(document, each, (*steps, key), words + telling)
+    elif isinstance(value, str) and (packed := _unbase64(value)):
+        yield Found(path, words, packed=packed)
+    elif (rows := _rows(value, WHOLE)) is not None:
+        yield Found(path, words, rows=rows)
+    elif isinstance(value, list | np.ndarray):
+        for place, each in enumerate(value[:SHORTEST_SERIES]):
+            labels = [each.get(key) for key in LABEL_KEYS] if isinstance(each, dict) else []
+            label = next((text for text in labels if isinstance(text, str)), None)
+            label = label or ("xyz"[place] if len(value) == 3 else None)
+            yield from _walk(
+                document, each, (*steps, str(place)), words + ((label,) if label else ())
+            )
+    elif value is not None:
+        yield Found(path, words, value)
+
+
+def _rows(document: Any, path: str) -> NDArray[np.float64] | None:
+    try:
+        rows = samples_of(find(document, path), path)
+    except FrameError:
+        return None
+    return rows if rows.shape[1] >= SHORTEST_SERIES and np.isfinite(rows).all() else None
+
+
+def _unbase64(text: str) -> bytes | None:
+    if len(text) < 4 * SHORTEST_SERIES or re.fullmatch(r"[\d\s]*", text):
+        return None
+    try:
+        return b64decode("".join(text.split()), validate=True)
+    except ValueError:
+        return None

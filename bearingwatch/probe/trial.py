@@ -1,0 +1,133 @@
+"""Decode messages as the agent would, in memory, and describe what comes of them."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from agent.errors import FrameError
+from agent.frames.assembly import Key, Progress, receive
+from agent.frames.frame import Frame
+from agent.frames.limits import EARLIEST_DATE_S
+from agent.frames.routing import Route
+from agent.monitor.clock import Clock
+from agent.settings.schema import SensorSettings
+from agent.text import duration, iso_time
+
+# Machines lie within these RMS levels. Beyond them, the unit is more likely to be wrong.
+PLAUSIBLE_G = (1e-4, 30.0)
+
+
+class Message(NamedTuple):
+    """A saved payload may have no topic, and has no time of arrival."""
+
+    topic: str | None
+    payload: bytes
+    arrived_s: float | None = None
+
+
+class Decoded(Struct, kw_only=True):
+    """The last frame that the messages made, or the `problem` for which they made none."""
+
+    sensor: str
+    problem: str | None = None
+    channels: dict[str, dict[str, float]] = {}
+    samples: int | None = None
+    sample_rate_hz: float | None = None
+    unit: str | None = None
+    shaft_rpm: float | None = None
+    load: float | None = None
+    clock: str | None = None
+    warnings: list[str] = []
+
+
+class _MemoryShelf:
+    def __init__(self) -> None:
+        self.pieces: dict[Key, dict[int, bytes]] = {}
+        self._progress = Progress()
+
+    def put(self, key: Key, index: int, data: bytes) -> None:
+        self.pieces.setdefault(key, {})[index] = data
+
+    def indices(self, key: Key) -> Collection[int]:
+        return self.pieces.get(key, {}).keys()
+
+    def get(self, key: Key, index: int) -> bytes:
+        return self.pieces[key][index]
+
+    def take(self, key: Key) -> list[bytes]:
+        return [data for _, data in sorted(self.pieces.pop(key).items())]
+
+    def abandon(self, key: Key, why: str) -> None:
+        self.pieces.pop(key, None)
+
+    def progress(self, name: str) -> Progress:
+        return self._progress
+
+
+def decode(routed: Sequence[tuple[Route, Message]]) -> Decoded:
+    """Return what one sensor's messages come to."""
+    shelf, name, sensor = _MemoryShelf(), routed[0][0].name, routed[0][0].sensor
+    frames: list[tuple[Frame, float | None]] = []
+    problems = []
+    for route, message in routed:
+        try:
+            made = receive(route, message.payload, shelf, redelivered=False)
+            frames += [(frame, message.arrived_s) for frame in made]
+        except FrameError as error:
+            problems.append(f"refused as {error.reason}: {error}")
+    if frames:
+        decoded = _describe(name, sensor, frames)
+        decoded.warnings += [f"another message was {each}" for each in problems[:1]]
+        return decoded
+    if problems:
+        return Decoded(sensor=name, problem=problems[0])
+    held = sum(map(len, shelf.pieces.values()))
+    note = f"{held} pieces of a frame were taken; --count listens for more, to see it whole"
+    return Decoded(sensor=name, warnings=[note])
+
+
+def _describe(
+    name: str, sensor: SensorSettings, frames: list[tuple[Frame, float | None]]
+) -> Decoded:
+    frame = frames[-1][0]
+    decoded = Decoded(
+        sensor=name,
+        channels=frame.indicators or {},
+        shaft_rpm=frame.shaft_rpm,
+        load=frame.load,
+        unit=sensor.unit + (f" × {sensor.scale:g}" if sensor.scale else ""),
+        clock=_clock(sensor, frames),
+        warnings=list(frame.warnings),
+    )
+    if frame.indicators:
+        return decoded
+    decoded.samples = frame.samples.shape[1]
+    decoded.sample_rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
+    if decoded.sample_rate_hz is None:
+        decoded.problem = "refused as malformed: no sample_rate_hz in the frame or in the settings"
+    for channel, row in zip(frame.channels, frame.samples.astype(np.float64), strict=True):
+        level_g, mean_g = float(row.std()), float(row.mean())
+        peak_g = float(np.abs(row - mean_g).max())
+        decoded.channels[channel] = {"rms": level_g, "peak": peak_g, "mean": mean_g}
+        if not PLAUSIBLE_G[0] <= level_g <= PLAUSIBLE_G[1]:
+            decoded.warnings.append(
+                f"{level_g:.3g} g on {channel} is unlikely; check unit and scale"
+            )
+    return decoded
+
+
+def _clock(sensor: SensorSettings, frames: list[tuple[Frame, float | None]]) -> str:
+    """Say what the agent makes of the time stamps."""
+    clock, (last, arrived_s) = Clock(), frames[-1]
+    if last.time_s is None:
+        return "none that can be used, so frames are dated on arrival"
+    ticks = [clock.advance(frame.time_s, when_s, sensor) for frame, when_s in frames]
+    step = f"; {duration(ticks[-1].passed_s)} between frames" if len(ticks) > 1 else ""
+    if ticks[-1].warnings or last.time_s < EARLIEST_DATE_S:
+        return f"a counter ({last.time_s:.12g}), so frames are dated on arrival{step}"
+    behind_s = 0.0 if arrived_s is None else arrived_s - last.time_s
+    side = "behind" if behind_s > 0 else "ahead of"
+    offset = f", {duration(abs(behind_s))} {side} this computer" if abs(behind_s) > 5 else ""
+    return f"{iso_time(round(last.time_s, 3))}{offset}{step}"

@@ -1,0 +1,117 @@
+"""MATLAB files, whose signals and facts may lie at any depth in structs and cells."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from agent.errors import RecordingError
+from simulator.recordings.facts import facts_of
+from simulator.recordings.formats import library
+from simulator.recordings.recording import Recording
+from simulator.recordings.signals import MOST_SIGNALS, Signal, add_signals, signals_of
+
+SHORTEST_SIGNAL = 16
+DEEPEST = 8
+MOST_VALUES = 2**27  # In one compressed variable: a gigabyte of doubles.
+MOST_VARIABLES = 10_000
+
+_UNNAMED = {"data", "value", "values", "signal", "samples", "y", "y_values"}
+
+
+def read_matlab(recording: Recording) -> None:
+    with recording.path.open("rb") as file:
+        is_hdf5 = file.read(10) == b"MATLAB 7.3" or file.read(506).endswith(b"\x89HDF")
+    if is_hdf5:
+        with library("h5py", recording.path).File(recording.path, "r") as file:
+            variables = _Hdf5(file).value(file, 0)
+    else:
+        from scipy.io import loadmat
+
+        variables = loadmat(recording.path, simplify_cells=True)
+    signals: list[Signal] = []
+    pairs: list[tuple[str, object]] = []
+    for name, value, unit in _leaves("", variables, None, 0):
+        if isinstance(value, str):
+            pairs.append((name, value))
+        elif value.size == 1:
+            pairs.append((name, value.item()))
+        elif max(value.shape) >= SHORTEST_SIGNAL and np.squeeze(value).ndim <= 2:
+            signals += signals_of(name, value, unit)
+    if not signals:
+        raise RecordingError(
+            f"{recording.path} holds no array of {SHORTEST_SIGNAL} or more real numbers; "
+            "a table or other MATLAB object is not read, so save its columns as arrays"
+        )
+    add_signals(recording, signals)
+    recording.add_facts(facts_of(iter(pairs), recording.path))
+
+
+def _leaves(
+    name: str, value: Any, unit: str | None, depth: int
+) -> Iterator[tuple[str, Any, str | None]]:
+    """Yield each text and array of numbers, with the name and unit that its struct gives it."""
+    if depth > DEEPEST:
+        return
+    if isinstance(value, dict):
+        texts = {key.lower(): each for key, each in value.items() if isinstance(each, str) and each}
+        own_unit = texts.get("unit", texts.get("units", unit))
+        own_name = texts.get("name", texts.get("label", name))
+        has_axes = {"x", "y", "z"} <= {key.lower() for key in value}
+        for key, each in value.items():
+            is_unnamed = key.lower() in _UNNAMED and own_name and not has_axes
+            is_named_apart = "name" in texts or "label" in texts or depth > 1
+            if not key.startswith("__") and not (depth and key.lower() in ("unit", "units")):
+                known_as = own_name if is_unnamed and is_named_apart else key
+                yield from _leaves(known_as, each, own_unit if depth else None, depth + 1)
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for each in (value if isinstance(value, list) else value.ravel())[: MOST_SIGNALS + 1]:
+            yield from _leaves(name, each, unit, depth + 1)
+    elif hasattr(value, "__dict__") and not isinstance(value, np.ndarray):  # A struct in a cell.
+        fields = {key: each for key, each in vars(value).items() if not key.startswith("_")}
+        yield from _leaves(name, fields, unit, depth)
+    elif isinstance(value, str):
+        yield name, value, None
+    elif isinstance(value, np.ndarray | np.number | int | float):
+        array = np.asarray(value)
+        if array.dtype.kind in "fiu" and array.size:
+            yield name, array, unit
+
+
+class _Hdf5:
+    """Turns a v7.3 file into the dicts, lists, text and arrays that SciPy gives for older ones."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._count = file, 0
+
+    def value(self, node: Any, depth: int) -> Any:
+        self._count += 1
+        if self._count > MOST_VARIABLES:
+            raise ValueError(f"it has more than {MOST_VARIABLES} variables")
+        if depth > DEEPEST or {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs):
+            return None
+        if hasattr(node, "keys"):
+            return self._struct(node, depth)
+        if node.size > MOST_VALUES or node.external or node.is_virtual:
+            raise ValueError(f"{node.name} is too large, or lies in another file")
+        array = np.asarray(node[()])
+        if array.dtype == object:
+            return [self.value(self._file[each], depth + 1) for each in array.ravel()]
+        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+            return array.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+        return array.T
+
+    def _struct(self, group: Any, depth: int) -> Any:
+        names = [
+            name
+            for name in group
+            if name[0] != "#" and not hasattr(group.get(name, getlink=True), "path")  # No links.
+        ]
+        fields = {name: self.value(group[name], depth + 1) for name in names}
+        is_array = fields and all(
+            isinstance(fields[name], list) and "MATLAB_class" not in group[name].attrs
+            for name in names
+        )
+        if not is_array:
+            return fields
+        return [dict(zip(fields, each, strict=True)) for each in zip(*fields.values(), strict=True)]
