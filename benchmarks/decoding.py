@@ -3,7 +3,6 @@
 python -m benchmarks.decoding RECORDING
 """
 
-import json
 import sys
 import time
 from pathlib import Path
@@ -66,7 +65,13 @@ def main() -> None:
     say_table(
         ["Payload", "kB", "Release, µs", "Now, µs", "Ratio"],
         (
-            [name, f"{size / 1000:.0f}", f"{before[name][1]:.0f}", f"{us:.0f}", f"{us / before[name][1]:.2f}"]
+            [
+                name,
+                f"{size / 1000:.0f}",
+                f"{before[name][1]:.0f}",
+                f"{us:.0f}",
+                f"{us / before[name][1]:.2f}",
+            ]
             for name, (size, us) in now.items()
         ),
     )

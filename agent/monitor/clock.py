@@ -122,7 +122,10 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
             return 1.0 if could_be_date else self.tick_s  # One leap says nothing of the unit.
         if sensor.interval_s and _is_near(counts, sensor.interval_s, SAME_INTERVAL):
             return 1.0
-        for expected_s in (waited_s if waited_s >= SHORTEST_LIVE_STEP_S else None, sensor.interval_s):
+        for expected_s in (
+            waited_s if waited_s >= SHORTEST_LIVE_STEP_S else None,
+            sensor.interval_s,
+        ):
             for tick_s in TICKS_S:
                 if expected_s and _is_near(counts * tick_s, expected_s, SAME_PACE):
                     return tick_s

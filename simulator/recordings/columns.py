@@ -16,20 +16,9 @@ log = logging.getLogger(__name__)
 
 DAY_S = 86_400
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _SPREADSHEET_1970 = 25_569  # A spreadsheet counts days from 1900.
 _SPREADSHEET_DAYS = (32_874, 58_440)  # 1990 to 2060.
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
-
-
-def guarded(text: str) -> str:
-    """Return text that a spreadsheet will not take for a formula."""
-    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
-
-
-def unguarded(text: str) -> str:
-    """Undo `guarded`."""
-    return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
 
 
 def is_counting(values: Floats) -> bool:

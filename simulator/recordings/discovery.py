@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from agent.errors import RecordingError
+from agent.text import natural_key
 from simulator.recordings import manifest
 from simulator.recordings.delimited import read_table
 from simulator.recordings.formats import IMS_NAME, READ, format_of, is_recording_name, not_read
@@ -44,12 +45,6 @@ def find_runs(paths: Iterable[Path], manifest_path: Path | None = None) -> list[
     return _described(found, manifest_path, every=False) if manifest_path else found
 
 
-def natural_key(path: Path) -> list[str | int]:
-    """Sort 2 before 10."""
-    parts = _DIGITS.split(path.name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-
 def _runs_of_file(path: Path) -> Iterator[Run]:
     if path.name.lower() == manifest.FILE_NAME:
         yield from _runs_in(path.parent, DEEPEST)
@@ -81,7 +76,7 @@ def _runs_in(folder: Path, depth: int) -> Iterator[Run]:
     try:
         children = sorted(
             (each for each in folder.iterdir() if not _IGNORED.fullmatch(each.name)),
-            key=natural_key,
+            key=lambda each: natural_key(each.name),
         )
     except OSError as error:
         raise RecordingError(f"{folder}: {error.strerror}") from None

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from agent.errors import RecordingError
-from agent.text import quoted, suggestion
-from simulator.recordings.columns import guarded, unguarded
+from agent.text import quoted, spreadsheet_text, suggestion
 from simulator.recordings.delimited import is_missing, is_summary, read_rows, to_number
 from simulator.recordings.headers import read_header
 
@@ -88,7 +87,7 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
                 raise RecordingError(
                     f"{path}, line {line}: expected the columns {', '.join(names)}"
                 )
-            yield f"{path}, line {line}", dict(zip(names, map(unguarded, cells), strict=False))
+            yield f"{path}, line {line}", dict(zip(names, map(_as_typed, cells), strict=False))
 
 
 def number_in(record: dict[str, str], name: str, place: str) -> float | None:
@@ -130,5 +129,15 @@ def write_manifest(entries: Iterable[Entry], path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["run", "outcome", "sensor", "run_id", *_NUMBERS, "format_version"])
         for entry in entries:
-            texts = (guarded(entry.run), entry.outcome, guarded(entry.sensor or ""), entry.run_id)
+            texts = (
+                spreadsheet_text(entry.run),
+                entry.outcome,
+                spreadsheet_text(entry.sensor or ""),
+                entry.run_id,
+            )
             writer.writerow([*texts, *(getattr(entry, name) for name in _NUMBERS), FORMAT_VERSION])
+
+
+def _as_typed(text: str) -> str:
+    """Undo `spreadsheet_text`."""
+    return text[1:] if text.startswith("'") and spreadsheet_text(text[1:]) == text else text

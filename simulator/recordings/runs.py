@@ -8,11 +8,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agent.errors import FrameError, RecordingError
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading, measure
+from agent.monitor.machines import Symptom
 from agent.monitor.monitor import Assessment, Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
 from simulator.recordings.formats import FORMATS
@@ -33,7 +34,7 @@ class Step(NamedTuple):
     path: Path
     content: Frame | Reading
 
-    def assess(self, monitor: Monitor, neighbours: Sequence[Any] = ()) -> Assessment | None:
+    def assess(self, monitor: Monitor, neighbours: Sequence[Symptom] = ()) -> Assessment | None:
         """Return what the agent would say, or None for a repeat."""
         try:
             if isinstance(self.content, Reading):

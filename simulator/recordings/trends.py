@@ -17,7 +17,7 @@ from agent.indicators.reading import Reading
 from agent.numerics import Flags, Floats, Integers
 from agent.settings.indicator_names import AMPLITUDES, LEVELS, SIGNED
 from agent.settings.schema import SensorSettings
-from agent.text import iso_time, quoted
+from agent.text import iso_time, quoted, spreadsheet_text
 from simulator.recordings import columns
 from simulator.recordings.delimited import Table, read_bytes, read_table
 from simulator.recordings.formats import TEXT_SUFFIXES
@@ -131,7 +131,7 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
 def write_trend(trend: Trend, path: Path) -> None:
     """Write a table that `read_trend` reads back."""
     series = {"age_s": trend.age_s, "shaft_rpm": trend.shaft_rpm} | {
-        columns.guarded(
+        spreadsheet_text(
             f"{channel}_{name} (g)" if name in AMPLITUDES else f"{channel}_{name}"
         ): values
         for channel, indicators in trend.channels.items()
