@@ -12,28 +12,52 @@ from agent.errors import BearingwatchError
 from agent.text import printable
 from bearingwatch import usage
 from bearingwatch.commands import (
+    alerts,
     analyze,
     check,
     demo,
     gateway,
+    kernels,
     operating,
+    probe,
     publishing,
     recordings,
+    status,
     training,
 )
 from bearingwatch.terminal import log_to_terminal, tolerate_any_text
 
-_GROUPS: dict[str, list[Callable[..., None]]] = {
-    "Start": [demo.demo, gateway.init, check.check, gateway.run],
-    "Recordings": [publishing.replay, publishing.simulate, analyze.analyze, recordings.diagnose],
-    "Plant floor": [
-        operating.alerts,
-        operating.ack,
-        operating.shelve,
-        operating.replace,
-        operating.relearn,
-    ],
-    "Models": [gateway.export, training.train, training.evaluate, training.reproduce],
+_GROUPS: dict[str, dict[str, Callable[..., None]]] = {
+    "Start": {
+        "demo": demo.demo,
+        "init": gateway.init,
+        "check": check.check,
+        "probe": probe.probe,
+        "compile": kernels.compile_kernels,
+        "run": gateway.run,
+    },
+    "Recordings": {
+        "replay": publishing.replay,
+        "simulate": publishing.simulate,
+        "analyze": analyze.analyze,
+        "diagnose": recordings.diagnose,
+    },
+    "Plant floor": {
+        "status": status.status,
+        "alerts": alerts.alerts,
+        "ack": operating.ack,
+        "shelve": operating.shelve,
+        "note": operating.note,
+        "no-fault": operating.no_fault,
+        "replace": operating.replace,
+        "relearn": operating.relearn,
+    },
+    "Models": {
+        "export": gateway.export,
+        "train": training.train,
+        "evaluate": training.evaluate,
+        "reproduce": training.reproduce,
+    },
 }
 
 app = typer.Typer(
@@ -44,8 +68,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _group, _commands in _GROUPS.items():
-    for _command in _commands:
-        app.command(cls=usage.Command, rich_help_panel=_group)(_command)
+    for _name, _command in _commands.items():
+        app.command(_name, cls=usage.Command, rich_help_panel=_group)(_command)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -1,0 +1,102 @@
+"""A whole site at one moment, from the statuses and healths that its broker retains."""
+
+import time
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from paho.mqtt.client import MQTTMessage
+
+from agent.messages import Health, Status, read_message
+from agent.session import Session
+from agent.settings.schema import BrokerSettings
+from agent.topics import Topics, is_name
+
+QUIET_S = 1.0  # MQTT does not mark the last retained message, so a pause is taken for the end.
+
+
+class Gateway(NamedTuple):
+    health: Health
+    is_lost: bool
+
+
+class Sighting(NamedTuple):
+    """A sensor's latest status, and the gateways that may be watching it."""
+
+    status: Status
+    gateways: list[Gateway]
+
+    @property
+    def is_lost(self) -> bool:
+        """True if no living gateway watches it, so that its status may be out of date."""
+        return all(each.is_lost for each in self.gateways)
+
+
+class Survey(NamedTuple):
+    """`missing` counts the sensors that gateways report, but whose status did not come."""
+
+    sensors: list[Sighting]
+    gateways: list[Gateway]
+    missing: int
+
+
+def survey(
+    broker: BrokerSettings,
+    topics: Topics,
+    patterns: Sequence[str] = ("*",),
+    quiet_s: float = QUIET_S,
+) -> Survey:
+    """Return the sensors that match any name or glob. Raises BrokerError."""
+    statuses: dict[str, Status] = {}
+    healths: dict[str, Health] = {}
+
+    def collect(session: Session) -> None:
+        for message in _until_quiet(session, quiet_s):
+            if message.topic.endswith("/health"):
+                if health := read_message(message.payload, Health):
+                    healths[health.agent_id] = health
+            elif status := read_message(message.payload, Status):
+                statuses[status.sensor] = status
+
+    # At QoS 1, a broker drops what exceeds its queue, which for Mosquitto is 1,000 messages.
+    filters = [topics.health("+"), topics.sensor("+", "status")]
+    with Session(broker, fleeting=filters) as session:
+        collect(session)
+        # Some brokers, such as AWS IoT, give a retained message only to its exact topic.
+        known = {*patterns, *(name for each in healths.values() for name in each.claims)}
+        known |= {name for each in healths.values() for name in each.alerting}
+        if unheard := sorted(filter(_is_exact, known - set(statuses))):
+            session.fetch([topics.sensor(name, "status") for name in unheard])
+            collect(session)
+    gateways = [Gateway(each, each.is_lost(time.time())) for each in healths.values()]
+    sensors = [
+        Sighting(status, _watching(name, gateways))
+        for name, status in statuses.items()
+        if any(name == each or fnmatchcase(name, each) for each in patterns)
+    ]
+    missing = sum(each.sensors for each in healths.values()) - len(statuses)
+    return Survey(sensors, gateways, max(missing, 0))
+
+
+def _until_quiet(session: Session, quiet_s: float) -> Iterator[MQTTMessage]:
+    """Yield what comes until retained messages stop. Live ones may never stop."""
+    deadline_s = time.monotonic() + quiet_s
+    while message := session.receive(deadline_s - time.monotonic()):
+        if message.retain:
+            deadline_s = time.monotonic() + quiet_s
+        yield message
+        if time.monotonic() > deadline_s and not message.retain:
+            return
+
+
+def _is_exact(name: str) -> bool:
+    return is_name(name) and not set(name) & set("*?[")
+
+
+def _watching(name: str, gateways: list[Gateway]) -> list[Gateway]:
+    """An exact claim wins over a glob. A will may have no claims, and then could be anyone's."""
+    return (
+        [each for each in gateways if name in each.health.claims]
+        or [each for each in gateways if each.health.watches(name)]
+        or [each for each in gateways if each.is_lost and not each.health.claims]
+    )
