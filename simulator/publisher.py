@@ -1,6 +1,7 @@
 """Publish frames as sensors would, at a pace or as fast as the agent keeps up."""
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -27,20 +28,30 @@ LONGEST_PAUSE = 3.0  # Times the one before. A recording's clock may leap.
 
 @dataclass(frozen=True)
 class Manner:
-    """How to publish. `speed` is over real time; None is as fast as the agent answers."""
+    """How to publish. `speed` is over real time; None is as fast as the agent answers.
+
+    With `waits`, a set speed is lowered to the agent's too. With `cuts_pauses`, a leap of the
+    frames' clock is not waited out.
+    """
 
     speed: float | None = None
     as_json: bool = False
     chunk_bytes: int | None = None
     patience_s: float = 15.0
+    waits: bool = False
+    cuts_pauses: bool = True
 
 
 class Shot(NamedTuple):
-    """A frame to send. With no `unit`, the agent's settings say what its samples are in."""
+    """A frame to send. With no `unit`, the agent's settings say what its samples are in.
+
+    `context` is a topic and a payload that go just before it.
+    """
 
     sensor: str
     frame: Frame
     unit: str | None = "g"
+    context: tuple[str, bytes] | None = None
 
 
 def reply_and_status_filters(topics: Topics, names: Iterable[str]) -> list[str]:
@@ -78,15 +89,16 @@ class Publisher:
 
     def publish(self, shots: Iterable[Shot], on_frame: Callable[[], None] = lambda: None) -> int:
         """Send frames, which must have times, and return how many. Raises BrokerError."""
-        speed = self._manner.speed
-        due_s, previous_s, pause_s = time.monotonic(), None, float("inf")
+        speed, waits = self._manner.speed, self._manner.waits or self._manner.speed is None
+        due_s, previous_s, pause_s = time.monotonic(), None, math.inf
         count = 0
         for shot in shots:
             time_s = shot.frame.time_s or 0.0
-            if speed is None:
+            if waits:
                 self._wait_for_answers(MOST_AHEAD - 1)
-            elif previous_s is not None and time_s > previous_s:
-                pause_s = min(time_s - previous_s, LONGEST_PAUSE * pause_s)
+            if speed is not None and previous_s is not None and time_s > previous_s:
+                longest_s = LONGEST_PAUSE * pause_s if self._manner.cuts_pauses else math.inf
+                pause_s = min(time_s - previous_s, longest_s)
                 due_s += pause_s / speed
                 while (left_s := due_s - time.monotonic()) > 0:
                     self._listen(left_s)
@@ -96,7 +108,7 @@ class Publisher:
             on_frame()
         while self._unconfirmed:
             self._session.confirm(self._unconfirmed.popleft())
-        if speed is None:
+        if waits:
             self._wait_for_answers(0)
         return count
 
@@ -106,8 +118,8 @@ class Publisher:
         messages = split(payload, manner.chunk_bytes) if manner.chunk_bytes else [payload]
         waiting = self._unanswered.setdefault(shot.sensor, deque(maxlen=MOST_AHEAD))
         waiting.append((shot.frame.time_s or 0.0, len(messages)))
-        for message in messages:
-            topic = self._topics.sensor(shot.sensor, "frame")
+        addressed = [(self._topics.sensor(shot.sensor, "frame"), each) for each in messages]
+        for topic, message in [shot.context, *addressed] if shot.context else addressed:
             self._unconfirmed.append(self._session.publish(topic, message))
             if len(self._unconfirmed) > MOST_AHEAD:
                 self._session.confirm(self._unconfirmed.popleft())

@@ -12,7 +12,7 @@ def demo(
     data: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Use XJTU-SY from this folder, and not synthetic bearings."
+            metavar="DIR", help="Use XJTU-SY from this folder, and not a synthetic plant."
         ),
     ] = None,
     stay: Annotated[
@@ -22,7 +22,7 @@ def demo(
         float, typer.Option(min=0, max=1e6, help="About how long the replay takes.")
     ] = 25,
 ) -> None:
-    """Start a broker, train a model, and watch bearings that it has not seen wear out."""
+    """Start a broker and the agent, and watch three weeks of a synthetic plant."""
     require("demo", "the demo")
     from bearingwatch.demo.show import run_demo
 

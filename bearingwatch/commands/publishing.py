@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from agent.bearing import FAULTS
-from agent.errors import RecordingError
 from agent.text import quoted
 from agent.topics import is_name
-from bearingwatch.commands import options
+from bearingwatch.commands import options, plant
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix, Runs, Seed, Site
 from bearingwatch.terminal import note, progress, say, status_line
 
 if TYPE_CHECKING:
+    from simulator.plant.life import MachineLife
     from simulator.publisher import Manner, Publisher, Shot
-    from simulator.synthetic.lives import Episode
+    from simulator.synthetic.lives import Episode, SyntheticBearing
 
 log = logging.getLogger(__name__)
+
+TYPICAL_LIFE = 200
 
 Speed = Annotated[
     str, typer.Option(metavar="N|max", help="Times real time, or as fast as the agent answers.")
@@ -67,36 +69,36 @@ def replay(
     config: BrokerConfig = None,
     prefix: Prefix = None,
 ) -> None:
-    """Publish recorded runs as their sensors would. Each replay begins a new run."""
+    """Publish recorded runs as their sensors would. Each replay begins a new run.
+
+    A trend table's rows go as indicators. Frames with no date are dated so that they end now.
+    """
     from simulator.publisher import Manner
     from simulator.recordings.discovery import find_runs
-    from simulator.replay import recorded_shots, side_by_side
+    from simulator.replay import Replay, backdated_s, side_by_side
 
     manner = Manner(options.speed_of(speed), encoding == "json", chunk_bytes)
     site, found = options.site_of(broker, config, prefix), find_runs(runs)
     names = [sensor or run.name for run in found]
     if len(set(names)) < len(names):
         raise typer.BadParameter("several runs would be one sensor; replay them one at a time")
-    for run, name in zip(found, names, strict=True):
-        if not run.files:
-            raise RecordingError(
-                f"{run.path} is a trend table, with no waveforms to send; use analyze"
-            )
+    for name in names:
         if not is_name(name):
             raise typer.BadParameter(f"{quoted(name)} cannot be a sensor's name; give --sensor")
 
-    def shots(publisher: "Publisher") -> Iterator["Shot"]:
-        streams = []
+    def shots(publisher: "Publisher") -> tuple[Iterator["Shot"], int]:
+        replays = []
         for run, name in zip(found, names, strict=True):
             entry = site.settings.sensor(name) if site.settings else None
             agents_s = None if append else publisher.begin(name)
             interval_s = interval or (entry and entry.interval_s) or agents_s
-            streams.append(
-                recorded_shots(run, name, entry, interval_s, round(time.time()) * append)
-            )
-        return side_by_side(streams)
+            replays.append(Replay(run, name, entry, interval_s))
+        span_s = 0 if append else max(each.span_s for each in replays)
+        start_s = backdated_s(time.time(), span_s, manner.speed)
+        streams = [each.shots(start_s) for each in replays]
+        return side_by_side(streams), sum(each.count for each in replays)
 
-    _publish(site, manner, names, shots, sum(len(run.files) for run in found))
+    _publish(site, manner, names, shots)
 
 
 def simulate(
@@ -107,7 +109,7 @@ def simulate(
             "--out", "-o", metavar="DIR", help="Write runs to a new folder, and publish nothing."
         ),
     ] = None,
-    bearings: Annotated[int, typer.Option(min=1, help="How many.")] = 4,
+    bearings: Annotated[int, typer.Option(min=1, help="How many bearings, or machines.")] = 4,
     fault: Annotated[
         list[str] | None,
         typer.Option(
@@ -116,8 +118,13 @@ def simulate(
         ),
     ] = None,
     life: Annotated[
-        int, typer.Option(min=60, help="The Weibull scale of the lives, in frames.")
-    ] = 200,
+        int | None,
+        typer.Option(
+            min=60,
+            help="The Weibull scale of the lives, in frames.",
+            show_default=str(TYPICAL_LIFE),
+        ),
+    ] = None,
     frames: Annotated[
         int | None, typer.Option(min=1, help="Remove each bearing that lasts this long.")
     ] = None,
@@ -141,58 +148,115 @@ def simulate(
     chunk_bytes: ChunkBytes = None,
     config: BrokerConfig = None,
     prefix: Prefix = None,
+    days: plant.Days = None,
+    shifts: plant.Shifts = None,
+    sends: plant.Sends = None,
+    tells: plant.Tells = None,
+    event: plant.Events = None,
 ) -> None:
-    """Publish synthetic bearings, or write them as runs. With --config, they fit its entry."""
+    """Publish synthetic bearings, or write them as runs. With --config, they fit its entry.
+
+    With --days, they are machines in a plant, with shifts, loads and seasons.
+    """
     from simulator.publisher import Manner
-    from simulator.replay import side_by_side, synthetic_shots
-    from simulator.synthetic import lives, vibration, writing
+    from simulator.synthetic import lives, vibration
 
     if (out and broker) or not (out or broker or config):
         raise typer.BadParameter("give --broker or --config to publish, or --out to write runs")
+    if days is None and (shifts or sends or tells or event):
+        raise typer.BadParameter("--shifts, --sends, --tells and --event need --days")
+    if days is not None and (life or frames or situation):
+        raise typer.BadParameter("--life, --frames and --situation cannot go with --days")
     site, episodes = options.site_of(broker, config, prefix), tuple(map(_episode, situation or ()))
-    faults = [
-        options.one_of(each, (*FAULTS, "none"), "--fault") for each in fault or lives.BEARING_FAULTS
-    ]
+    manner = Manner(options.speed_of(speed), encoding == "json", chunk_bytes, cuts_pauses=False)
+    faults = tuple(
+        None if each == "none" else options.one_of(each, (*FAULTS, "none"), "--fault")
+        for each in fault or lives.BEARING_FAULTS
+    )
+    if days is not None:
+        period = plant.period_of(days, None if out else manner.speed)
+        wish = plant.Wish(name, seed, shifts, sends, tells, event or [], site.settings)
+        machines = [wish.life(n, faults[n % len(faults)], period) for n in range(bearings)]
+        _send_machines(machines, out, site, manner)
+        return
     fleet = lives.draw_fleet(
         bearings,
         seed,
-        faults=tuple(None if each == "none" else each for each in faults),
-        typical_life=life,
+        faults=faults,
+        typical_life=life or TYPICAL_LIFE,
         rig=vibration.Rig.of(site.settings.sensor(f"{name}-1")) if site.settings else None,
         prefix=name,
     )
-    fleet = [replace(bearing, episodes=episodes) for bearing in fleet]
+    _send_bearings([replace(each, episodes=episodes) for each in fleet], frames, out, site, manner)
+
+
+def _send_bearings(
+    fleet: list["SyntheticBearing"],
+    most: int | None,
+    out: Path | None,
+    site: Site,
+    manner: "Manner",
+) -> None:
+    from simulator.replay import backdated_s, side_by_side, synthetic_shots
+    from simulator.synthetic import writing
+
     if out:
         with progress("Writing", len(fleet)) as advance:
-            writing.write_runs(fleet, out, {each.name: frames for each in fleet if frames}, advance)
+            writing.write_runs(fleet, out, {each.name: most for each in fleet if most}, advance)
         say(f"Wrote {len(fleet)} synthetic runs to {out}, and their {writing.SETTINGS_NAME}.")
         return
 
-    def shots(publisher: "Publisher") -> Iterator["Shot"]:
+    def shots(publisher: "Publisher") -> tuple[Iterator["Shot"], int]:
         for bearing in fleet:
             publisher.begin(bearing.name)
-        return side_by_side(synthetic_shots(each, round(time.time()), frames) for each in fleet)
+        counts = [min(each.intervals, most or each.intervals) for each in fleet]
+        span_s = (max(counts) - 1) * fleet[0].rig.interval_s
+        start_s = backdated_s(time.time(), span_s, manner.speed)
+        return side_by_side(synthetic_shots(each, start_s, most) for each in fleet), sum(counts)
 
     note("These bearings are synthetic.")
-    manner = Manner(options.speed_of(speed), encoding == "json", chunk_bytes)
-    total = sum(min(each.life, frames or each.life) for each in fleet)
-    _publish(site, manner, [each.name for each in fleet], shots, total)
+    _publish(site, manner, [each.name for each in fleet], shots)
+
+
+def _send_machines(
+    lives: list["MachineLife"], out: Path | None, site: Site, manner: "Manner"
+) -> None:
+    from simulator.plant.tables import write_tables
+    from simulator.replay import machine_shots, side_by_side
+    from simulator.synthetic.writing import SETTINGS_NAME
+
+    names = [point.id for life in lives for point in life.machine.points]
+    total = sum(map(len, lives))
+    if out:
+        with progress("Writing", total) as advance:
+            write_tables(lives, out, advance)
+        say(f"Wrote {len(names)} synthetic trend tables to {out}, and their {SETTINGS_NAME}.")
+        return
+
+    def shots(publisher: "Publisher") -> tuple[Iterator["Shot"], int]:
+        for name in names:
+            publisher.begin(name)
+        return side_by_side(map(machine_shots, lives)), total
+
+    note("These machines are synthetic.")
+    _publish(site, manner, names, shots)
 
 
 def _publish(
     site: Site,
     manner: "Manner",
     names: list[str],
-    shots: Callable[["Publisher"], Iterable["Shot"]],
-    total: int,
+    begin: Callable[["Publisher"], tuple[Iterable["Shot"], int]],
 ) -> None:
+    """Publish what `begin` returns: the frames, and about how many they are."""
     from agent.session import Session
     from simulator.publisher import Publisher, reply_and_status_filters
 
     with Session(site.broker, reply_and_status_filters(site.topics, names)) as session:
         publisher = Publisher(session, site.topics, manner)
+        shots, total = begin(publisher)
         with progress("Publishing", total) as advance:
-            count = publisher.publish(shots(publisher), advance)
+            count = publisher.publish(shots, advance)
     note(f"Published {count} frames.")
     for name in names:
         if status := publisher.latest.get(name):

@@ -1,1 +1,1 @@
-"""The demo: its bearings, and the show that is made of them."""
+"""The demo: its machines, and the show that is made of them."""

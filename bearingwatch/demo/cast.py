@@ -1,73 +1,144 @@
-"""The demo's bearings: some to train on, and others that the model has not seen."""
+"""What the demo shows: a small synthetic plant, or a real bearing from XJTU-SY."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from msgspec import structs
+
+from agent.bearing import Bearing
 from agent.errors import RecordingError
-from agent.settings.schema import Settings
+from agent.settings.schema import SensorSettings
+from bearingwatch.terminal import say, track
+from simulator.plant.drawing import with_fault
+from simulator.plant.life import MachineLife
+from simulator.plant.machines import LoadChange, Machine, Point, Unbalance
+from simulator.plant.shifts import DAY_S, HOUR_S, SHIFTS, Period, Shifts
 from simulator.publisher import Shot
 from simulator.recordings.discovery import find_runs
-from simulator.recordings.runs import Run
-from simulator.replay import recorded_shots, side_by_side, synthetic_shots
-from simulator.synthetic.lives import Episode, SyntheticBearing, draw_fleet
-from simulator.synthetic.writing import write_runs
-from trainer.paper import published
+from simulator.replay import Replay, machine_shots, side_by_side
+from simulator.synthetic.vibration import Rig
 
-TRAINING_BEARINGS = 12
-REMOVED_AT = 110  # Frames. Every third training bearing is taken out then, if it lasts.
+DAYS, LOAD_CHANGE_DAY = 21, 10
+FAULT_SHARE = 0.5  # Of its course, by the end. So about as many days are left as it has had.
 
 
 @dataclass(frozen=True)
 class Cast:
-    """`span_s` is how long the shots last by their own clock."""
+    """`span_s` is how long the shots last by their own clock. They end now."""
 
     description: str
-    settings: Settings
-    training: list[Run]
-    names: list[str]
-    shots: Iterable[Shot]
+    story: list[str]
+    sensors: list[SensorSettings]
+    shots: Callable[[], Iterable[Shot]]
     span_s: float
 
 
-def synthetic_cast(folder: Path, start_s: float) -> Cast:
-    fleet = draw_fleet(TRAINING_BEARINGS, seed=1, typical_life=150)
-    write_runs(fleet, folder, {each.name: REMOVED_AT for each in fleet[::3]})
-    pump = SyntheticBearing("pump-1", seed=11, life=130, fault="outer_race", onset=85)
-    watched = [
-        pump,
-        replace(pump, name="fan-2", seed=12, life=165, fault="inner_race", onset=105),
-        SyntheticBearing(
-            "conveyor-3",
-            seed=13,
-            life=200,
-            episodes=(Episode("stop", 50, 12), Episode("knock", 90)),
+def plant_lives(period: Period) -> list[MachineLife]:
+    def rig(designation: str, shaft_rpm: float) -> Rig:
+        return Rig(Bearing(designation=designation), shaft_rpm, interval_s=HOUR_S)
+
+    def shifts(name: str) -> Shifts:
+        return replace(SHIFTS[name], has_holidays=False)
+
+    pump = Machine(
+        "cooling-pump",
+        1,
+        (
+            Point("pump-de", "Cooling pump, drive end", level_g=0.35),
+            Point("pump-nde", "Cooling pump, free end", velocity_mm_s=0.9),
         ),
-    ]
+        rig("6309", 1480),
+        Shifts(pause_share=0, has_holidays=False),
+        area="Pump house",
+        machine_class="medium_rigid",
+    )
+    fan = Machine(
+        "exhaust-fan",
+        2,
+        (Point("fan", "Exhaust fan", level_g=0.2, velocity_mm_s=0.9),),
+        rig("6208", 1775),
+        shifts("three_shifts"),
+        speeds=(0.8, 1.0),
+        events=(Unbalance(day=11, days=12, gain=3.5),),
+        tells="context",
+        area="Boiler house",
+        machine_class="medium_flexible",
+    )
+    conveyor = Machine(
+        "conveyor",
+        3,
+        (Point("conveyor", "Conveyor motor", level_g=0.25, noise_g=0.01),),
+        rig("6206", 985),
+        shifts("two_shifts"),
+        loads=(0.3, 0.5),
+        events=(LoadChange(LOAD_CHANGE_DAY, step=0.5),),
+        area="Packing line",
+    )
+    compressor = Machine(
+        "compressor",
+        4,
+        (Point("compressor", "Air compressor", level_g=0.5),),
+        Rig(shaft_rpm=2960, channels=3, interval_s=HOUR_S),
+        shifts("on_demand"),
+        sends="rms",
+        tells="nothing",
+        area="Packing line",
+    )
+    machines = (with_fault(pump, "outer_race", period, FAULT_SHARE), fan, conveyor, compressor)
+    return [MachineLife(each, period) for each in machines]
+
+
+def plant_cast() -> Cast:
+    span_s = DAYS * DAY_S
+    start_s = (time.time() // HOUR_S + 1) * HOUR_S - span_s
+    lives = plant_lives(Period(start_s, DAYS, time.localtime().tm_gmtoff))
     return Cast(
         "All the data in this demo is synthetic.",
-        Settings(sensors=(pump.settings("*"),)),
-        find_runs([folder]),
-        [each.name for each in watched],
-        side_by_side(synthetic_shots(each, start_s, pump.life) for each in watched),
-        pump.life * pump.rig.interval_s,
+        [
+            f"These are the last {DAYS} days of a small plant, with a frame an hour. No model is "
+            "trained.",
+            "  The cooling pump runs day and night. One of its bearings cracks in the last week.",
+            "  The exhaust fan has two speeds, and rests at weekends. Dust builds up on its rotor.",
+            f"  The conveyor works two shifts. Its load doubles after {LOAD_CHANGE_DAY} days, "
+            "which is no fault.",
+            "  The air compressor starts and stops on demand. Its sensor sends only RMS.",
+        ],
+        [sensor for life in lives for sensor in life.machine.settings()],
+        lambda: side_by_side(map(machine_shots, lives)),
+        span_s,
     )
 
 
-def xjtu_cast(folder: Path, start_s: float) -> Cast:
-    runs = [run for run in find_runs([folder]) if run.name in published.BEARINGS]
+def xjtu_cast(data: Path, model: Path) -> Cast:
+    """Train a model on all the bearings in a folder but one, which is the one to be watched."""
+    from agent.prognosis.model_file import save_model
+    from trainer.data.cache import default_folder
+    from trainer.data.lives import describe_endings, extract_lives
+    from trainer.models.fitting import fit
+    from trainer.models.recipe import Recipe
+    from trainer.paper import published
+    from trainer.workers import Workers
+
+    runs = [run for run in find_runs([data]) if run.name in published.BEARINGS]
     watched = next((run for run in runs if run.files), None)
     training = [run for run in runs if watched and run.name != watched.name]
     if watched is None or not training:
         raise RecordingError(
-            f"{folder} must hold two or more of XJTU-SY's bearings, such as Bearing1_1"
+            f"{data} must hold two or more of XJTU-SY's bearings, such as Bearing1_1"
         )
-    sensor = published.SETTINGS.sensor(watched.name)
+    say("Training.")
+    lives = extract_lives(
+        training, published.SETTINGS, Workers(None, track=track), default_folder()
+    )
+    save_model(fit(lives, Recipe()), model)
+    sensor = structs.replace(published.SETTINGS.sensor(watched.name), id=watched.name, model=model)
+    replay = Replay(watched, watched.name, sensor, sensor.interval_s)
     return Cast(
         f"The data is XJTU-SY (Wang et al., 2020). {watched.name} is held out of training.",
-        published.SETTINGS,
-        training,
-        [watched.name],
-        recorded_shots(watched, watched.name, sensor, sensor.interval_s, start_s),
-        len(watched.files) * sensor.nominal_interval_s,
+        [f"The model was trained on {describe_endings(lives)}"],
+        [sensor],
+        lambda: replay.shots(time.time() // 1 - replay.span_s),
+        replay.span_s,
     )

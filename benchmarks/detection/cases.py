@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading
 from agent.messages import ALARMS
+from agent.numerics import Flags
 from agent.settings.schema import SensorSettings
 
-Flags = NDArray[np.bool_]
 Said = tuple[str, str, str | None]  # A status's state, condition and fault.
 
 

@@ -12,17 +12,13 @@ import xxhash
 
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading
+from agent.monitor.machines import Machines
 from agent.monitor.monitor import Monitor
-from agent.numerics import Floats
+from agent.numerics import Flags, Floats
 from agent.settings.schema import SensorSettings
 from benchmarks.detection import in_release, store
-from benchmarks.detection.cases import Arrival, Case, Flags, Said, Trace
+from benchmarks.detection.cases import Arrival, Case, Said, Trace
 from benchmarks.release import COMMIT, call_in, release_tree
-
-try:
-    from agent.monitor.machines import Machines
-except ImportError:
-    Machines = None
 
 CONTENDERS = ["This code", "Release", "RMS > 2 × first 10", "RMS > mean + 3σ"]
 REFERENCE_FRAMES = 10
@@ -96,10 +92,9 @@ class _Watch:
 
     def __init__(self, sensors: Iterable[SensorSettings]) -> None:
         self._monitors = {sensor.id: Monitor(sensor) for sensor in sensors}
-        self._machines = Machines and Machines()
+        self._machines = Machines()
         for monitor in self._monitors.values():
-            if self._machines is not None:
-                self._machines.add(monitor)
+            self._machines.add(monitor)
         self.said: dict[str, list[Said]] = {name: [] for name in self._monitors}
         self.levels: dict[str, list[float]] = {name: [] for name in self._monitors}
         self.running: dict[str, list[bool]] = {name: [] for name in self._monitors}
@@ -115,16 +110,16 @@ class _Watch:
 
     def _assess(self, name: str, data: Frame | Reading, running: bool) -> None:
         monitor = self._monitors[name]
-        more = {} if self._machines is None else {"neighbours": self._machines.neighbours(monitor)}
+        neighbours = self._machines.neighbours(monitor)
         if isinstance(data, Frame):
-            assessment = monitor.update(data, **more)
+            assessment = monitor.update(data, neighbours=neighbours)
             assert assessment is not None, "no case sends a frame twice"
             assert assessment.reading is not None
             reading = replace(assessment.reading, signals={})
             if data.indicators is None:
                 self.measured.append((name, reading, running))
         else:
-            assessment, reading = monitor.update_reading(data, **more), data
+            assessment, reading = monitor.update_reading(data, neighbours=neighbours), data
         status, first = assessment.status, next(iter(reading.channels.values()))
         self.said[name].append((status.state, status.condition, status.fault))
         self.levels[name].append(first["rms"] if "rms" in first else first["std"])

@@ -11,10 +11,10 @@ from msgspec import structs
 
 from agent.bearing import Bearing
 from agent.indicators.reading import Reading
-from agent.numerics import Floats
+from agent.numerics import Flags, Floats
 from agent.settings.schema import SensorSettings
 from benchmarks.common import data
-from benchmarks.detection.cases import Arrival, Case, Flags
+from benchmarks.detection.cases import Arrival, Case
 from simulator.recordings.discovery import find_runs
 from simulator.recordings.runs import Run
 from simulator.recordings.trends import read_trend

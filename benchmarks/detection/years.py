@@ -12,8 +12,9 @@ from bearingwatch.terminal import track
 from benchmarks.common import report
 from benchmarks.detection.cases import Arrival, Case, Trace, Verdict
 from benchmarks.detection.contenders import CONTENDERS, Contest
+from simulator.plant.drawing import draw_machine
 from simulator.plant.life import MachineLife
-from simulator.plant.machines import Damage, Sends, Tells, draw_machine
+from simulator.plant.machines import Damage, Sends, Tells
 from simulator.plant.shifts import DAY_S, SHIFTS, Period
 from simulator.synthetic.lives import BEARING_FAULTS
 from trainer.workers import Workers

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.frames.channels import default_channel_names
 from agent.frames.frame import Frame
-from agent.numerics import Floats
+from agent.numerics import Flags, Floats, Integers
 from simulator.plant.machines import Damage, Machine
 from simulator.plant.operation import drift, operate
 from simulator.plant.rows import indicator_rows
@@ -48,7 +47,7 @@ class MachineLife:
     def __len__(self) -> int:
         return int(sum(each.sum() for each in self._arrives))
 
-    def indices(self, place: int) -> NDArray[np.intp]:
+    def indices(self, place: int) -> Integers:
         """Return the index of each frame that arrives from this point."""
         return np.flatnonzero(self._arrives[place])
 
@@ -89,7 +88,7 @@ class MachineLife:
         samples = waveforms.samples(index, self.operation.speed[index] * rig.shaft_rpm, random)
         return {"samples": samples, "sample_rate_hz": rig.sample_rate_hz}
 
-    def _arrivals(self, place: int) -> NDArray[np.bool_]:
+    def _arrivals(self, place: int) -> Flags:
         """Return which frames arrive. Some are lost one by one, and some in outages."""
         for_losses, for_outages = np.random.default_rng([self.machine.seed, 8, place]).spawn(2)
         link = drift(self.length, self.machine.rig.interval_s / OUTAGE_S, for_outages)

@@ -1,11 +1,9 @@
 """A synthetic machine: how it is worked, where it is measured, and what happens to it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-
-from agent.bearing import CATALOGUE, Fault
+from agent.bearing import Fault
 from agent.settings.schema import ContextSettings, ContextSource, MachineClass, SensorSettings
 from simulator.plant.shifts import SHIFTS, Shifts
 from simulator.synthetic.vibration import Rig
@@ -14,6 +12,7 @@ Sends = Literal["waveforms", "indicators", "rms"]
 Tells = Literal["frame", "context", "nothing"]
 
 PLC_TOPIC = "plc/{}"
+SEARCHED_SPEEDS = (0.5, 1.05)  # Of the full speed, for a drive that tells nothing.
 
 
 @dataclass(frozen=True)
@@ -112,10 +111,8 @@ class Machine:
             load=ContextSource(topic=topic, field="load"),
             running=ContextSource(topic=topic, field="running"),
         )
-        speeds_rpm = (
-            0.9 * min(self.speeds) * rig.shaft_rpm,
-            1.1 * max(self.speeds) * rig.shaft_rpm,
-        )
+        low, high = SEARCHED_SPEEDS
+        speeds_rpm = (round(low * rig.shaft_rpm, 1), round(high * rig.shaft_rpm, 1))
         shaft_rpm = speeds_rpm if self.has_drive and self.tells == "nothing" else rig.shaft_rpm
         return tuple(
             SensorSettings(
@@ -131,69 +128,3 @@ class Machine:
             )
             for point in self.points
         )
-
-
-def draw_machine(name: str, seed: int, days: float, sends: Sends, tells: Tells) -> Machine:
-    """Return a sound machine of any kind, with the harmless events of so many days.
-
-    The spreads follow public recordings. A gearbox's level rises by up to a half with its load,
-    and restarts of the IMS rig move its level by up to a fifth.
-    """
-    random = np.random.default_rng([seed, 0])
-    uniform = random.uniform
-    points = tuple(
-        Point(
-            f"{name}-{end}",
-            level_g=_log_uniform(random, 0.1, 0.8),
-            noise_g=_log_uniform(random, 0.001, 0.02),
-            velocity_mm_s=uniform(0.5, 1.6),
-        )
-        for end in ("de", "nde")[: 1 + (uniform() < 0.3)]
-    )
-    lightest = uniform(0.1, 0.7)
-    machine = Machine(
-        name,
-        seed,
-        points,
-        Rig(
-            bearing=CATALOGUE[str(random.choice(["skf-6205", "ldk-uer204", "rexnord-za-2115"]))],
-            shaft_rpm=float(random.choice([985, 1480, 1775, 2960])),
-            channels=3 if sends == "rms" else 1,
-            interval_s=1800.0 if sends == "waveforms" else float(random.choice([600, 900])),
-        ),
-        SHIFTS[str(random.choice(list(SHIFTS)))],
-        speeds=(*uniform(0.6, 0.95, random.choice([0, 0, 2, 6])).round(2).tolist(), 1.0),
-        loads=(lightest, lightest + uniform(0.1, 0.9 - lightest)),
-        idle_share=float(random.choice([0, 0.1])),
-        temper=Temper(
-            per_load=uniform(0.1, 0.5),
-            per_kelvin=uniform(-0.01, 0.01),
-            when_cold=uniform(-0.2, 0.2),
-            warm_up_s=uniform(1200, 5400),
-            restart=uniform(0.01, 0.06),
-            wander=uniform(0.01, 0.06),
-            jitter=uniform(0.02, 0.08),
-        ),
-        sends=sends,
-        tells=tells,
-    )
-    return replace(machine, events=_harmless_events(len(points), days, random))
-
-
-def _harmless_events(points: int, days: float, random: np.random.Generator) -> tuple[Event, ...]:
-    """Each sensor is remounted about once a year, and the other events are half as common."""
-
-    def days_of(per_year: float) -> list[float]:
-        return [
-            float(day) for day in random.uniform(0, days, random.poisson(per_year * days / 365))
-        ]
-
-    return (
-        *(Remount(point, day) for point in range(points) for day in days_of(1.0)),
-        *(LoadChange(day, random.uniform(-0.2, 0.3)) for day in days_of(0.5)),
-        *(Unbalance(day, random.uniform(20, 90), random.uniform(1.5, 2.5)) for day in days_of(0.5)),
-    )
-
-
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** random.uniform())

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from agent.numerics import Floats
+from agent.numerics import Flags, Floats
 from simulator.plant.machines import LoadChange, Machine
 from simulator.plant.shifts import DAY_S, HOUR_S, Period
 
@@ -28,7 +27,7 @@ class Operation:
 
     times_s: Floats
     days: Floats
-    running: NDArray[np.bool_]
+    running: Flags
     speed: Floats
     load: Floats
     ambient_k: Floats

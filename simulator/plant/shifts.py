@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agent.numerics import Floats
+from agent.numerics import Flags, Floats, Integers
 
 HOUR_S, DAY_S = 3600.0, 86_400.0
 EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday, and Monday is 0.
@@ -33,7 +32,7 @@ class Period:
     def day_of_week(self, times_s: Floats) -> Floats:
         return ((times_s + self.utc_offset_s) // DAY_S + EPOCH_WEEKDAY) % 7
 
-    def day_of_year(self, times_s: Floats) -> NDArray[np.int64]:
+    def day_of_year(self, times_s: Floats) -> Integers:
         days = ((times_s + self.utc_offset_s) // DAY_S).astype(np.int64).astype("datetime64[D]")
         return np.asarray((days - days.astype("datetime64[Y]")).astype(np.int64))
 
@@ -41,8 +40,8 @@ class Period:
 class Work(NamedTuple):
     """For each time, the number of the job in hand, and whether the machine turns."""
 
-    job: NDArray[np.intp]
-    running: NDArray[np.bool_]
+    job: Integers
+    running: Flags
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,18 @@ class SyntheticBearing:
     rig: Rig = Rig()
     episodes: tuple[Episode, ...] = ()
 
+    @property
+    def intervals(self) -> int:
+        """How many intervals pass until it fails. Those at rest do not age it."""
+        count = self.life
+        stops = (each for each in self.episodes if each.situation == "stop")
+        rested_to = 0
+        for stop in sorted(stops, key=lambda each: each.start):
+            if stop.start < count:
+                count += max(stop.start + stop.frames - max(stop.start, rested_to), 0)
+                rested_to = max(rested_to, stop.start + stop.frames)
+        return count
+
     def settings(self, sensor_id: str | None = None) -> SensorSettings:
         """Return an entry under `sensors` that fits this bearing."""
         rig = self.rig

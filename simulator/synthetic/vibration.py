@@ -1,7 +1,7 @@
 """The physical model: impacts that ring a resonance, over shaft harmonics and noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -37,13 +37,18 @@ class Rig:
     tachometer_pulses: int = 0
 
     @classmethod
-    def of(cls, sensor: SensorSettings) -> "Rig":
-        """Return the rig that a sensor's settings describe, with frames of the usual duration."""
-        rate_hz = sensor.sample_rate_hz or cls.sample_rate_hz
-        samples = round(cls.samples * rate_hz / cls.sample_rate_hz)
-        bearing = sensor.geometry if sensor.bearings else cls.bearing
-        shaft_rpm = sensor.nominal_rpm or cls.shaft_rpm
-        return cls(bearing, shaft_rpm, rate_hz, samples, 1, sensor.nominal_interval_s)
+    def of(cls, sensor: SensorSettings, like: "Rig | None" = None) -> "Rig":
+        """Return the rig that a sensor's settings describe. What they leave out is as in `like`."""
+        like = like or cls()
+        rate_hz = sensor.sample_rate_hz or like.sample_rate_hz
+        return replace(
+            like,
+            bearing=sensor.geometry if sensor.bearings else like.bearing,
+            shaft_rpm=sensor.nominal_rpm or like.shaft_rpm,
+            sample_rate_hz=rate_hz,
+            samples=round(like.samples * rate_hz / like.sample_rate_hz),
+            interval_s=sensor.interval_s or like.interval_s,
+        )
 
     @property
     def resonance_hz(self) -> float:

@@ -1,6 +1,6 @@
 """Write synthetic bearings as runs, with a manifest and settings that fit them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import msgspec
@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 
 from agent.errors import RecordingError
+from agent.settings.schema import SensorSettings
 from simulator.recordings import manifest
 from simulator.synthetic.lives import SyntheticBearing
 
@@ -21,11 +22,10 @@ def write_runs(
     on_run: Callable[[], None] = lambda: None,
 ) -> None:
     """Write one `.npy` for each frame. A bearing in `removals` is taken out after so many."""
-    if folder.exists() and any(folder.iterdir()):
-        raise RecordingError(f"{folder} is not empty; name a new folder")
+    make_folder(folder)
     entries = []
     for bearing in fleet:
-        (folder / bearing.name).mkdir(parents=True)
+        (folder / bearing.name).mkdir()
         removal = (removals or {}).get(bearing.name)
         for number, frame in enumerate(bearing.frames(most=removal), start=1):
             np.save(folder / bearing.name / f"{number}.npy", frame.samples)
@@ -33,13 +33,30 @@ def write_runs(
         ending: manifest.Ending = "failed" if bearing.fault else "running"
         entries.append(manifest.Entry(bearing.name, "removed" if is_removed else ending))
         on_run()
+    describe(folder, entries, [fleet[0].settings(f"{fleet[0].name.rpartition('-')[0]}-*")])
+
+
+def make_folder(folder: Path) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise RecordingError(f"{folder} is not empty; name a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def describe(
+    folder: Path, entries: Iterable[manifest.Entry], sensors: Iterable[SensorSettings]
+) -> None:
+    """Write the manifest of a folder of runs, and the settings that fit them."""
     manifest.write_manifest(entries, folder / manifest.FILE_NAME)
-    (folder / SETTINGS_NAME).write_text(settings_text(fleet[0]), encoding="utf-8")
+    text = yaml.safe_dump({"sensors": [*map(_stated, sensors)]}, sort_keys=False)
+    (folder / SETTINGS_NAME).write_text("# For synthetic bearings.\n" + text, encoding="utf-8")
 
 
-def settings_text(bearing: SyntheticBearing) -> str:
-    """Return a configuration for every bearing of this one's fleet."""
-    sensor = bearing.settings(f"{bearing.name.rpartition('-')[0]}-*")
-    names = ("id", "bearing", "shaft_rpm", "sample_rate_hz", "interval_s")
-    entry = {name: msgspec.to_builtins(getattr(sensor, name)) for name in names}
-    return "# For synthetic bearings.\n" + yaml.safe_dump({"sensors": [entry]}, sort_keys=False)
+def _stated(value: object) -> object:
+    """Return settings as plain data, without those that are at their defaults."""
+    if not isinstance(value, msgspec.Struct):
+        return msgspec.to_builtins(value)
+    return {
+        field.encode_name: _stated(getattr(value, field.name))
+        for field in msgspec.structs.fields(value)
+        if getattr(value, field.name) != field.default
+    }

@@ -1,0 +1,72 @@
+"""Tell what the agent publishes during the demo, as it arrives."""
+
+from rich.text import Text
+
+from agent.messages import ALARMS, Alert, Status, read_message
+from agent.prognosis.wording import life_summary
+from agent.session import Session
+from bearingwatch.terminal import say, say_table, state_text, when
+
+NEWS_EVERY = 24  # Frames, under an alarm.
+
+
+class Commentary:
+    """Prints alerts, new notices and changes of condition, and now and then the life left."""
+
+    def __init__(self, titles: dict[str, str]) -> None:
+        self._titles, self._width = titles, max(map(len, titles.values()))
+        self._latest: dict[str, Status] = {}
+        self._alerts: list[Alert] = []
+
+    def listen(self, session: Session, quiet_s: float) -> None:
+        while message := session.receive(quiet_s):
+            if alert := read_message(message.payload, Alert):
+                self._alerts.append(alert)  # It comes just before the status that it explains.
+            elif status := read_message(message.payload, Status):
+                self._tell(status)
+
+    def sum_up(self) -> None:
+        statuses = [self._latest[name] for name in self._titles if name in self._latest]
+        say_table(
+            ["Area", "Sensor", "State", "Notices", "Bearing"],
+            (
+                [
+                    each.area or "",
+                    self._titles[each.sensor],
+                    state_text(each.state),
+                    ", ".join(notice.kind for notice in each.notices),
+                    _outlook(each),
+                ]
+                for each in statuses
+            ),
+            labels=5,
+        )
+
+    def _tell(self, status: Status) -> None:
+        before, self._latest[status.sensor] = self._latest.get(status.sensor), status
+        known = {notice.kind for notice in before.notices} if before else set()
+        notices = [notice for notice in status.notices if notice.kind not in known]
+        alerts = [each for each in self._alerts if each.sensor == status.sensor]
+        self._alerts = [each for each in self._alerts if each.sensor != status.sensor]
+        is_due = status.condition in ALARMS and status.frame % NEWS_EVERY == 0
+        if is_due or alerts or notices or (before and before.condition != status.condition):
+            say(
+                Text.assemble(
+                    (f"{when(status.time)} ", "dim"),
+                    (f"{self._titles[status.sensor]:<{self._width}} ", "bold"),
+                    state_text(status.condition, 10),
+                    _outlook(status),
+                )
+            )
+        for notice in notices:
+            say(f"  Notice: {notice.text}", "cyan")
+        for alert in alerts:
+            tone = "red" if alert.severity == "critical" else "yellow"
+            say(f"  Alert {alert.event}: {alert.text}", tone)
+            if alert.advice and alert.event in ("raised", "escalated"):
+                say(f"  Advice: {alert.advice}", tone)
+
+
+def _outlook(status: Status) -> str:
+    life = life_summary(status.rul, status.condition).headline
+    return ", ".join(filter(None, (status.fault, life)))
