@@ -11,17 +11,16 @@ from agent.bearing import Bearing
 from agent.errors import RecordingError
 from agent.settings.schema import SensorSettings
 from bearingwatch.terminal import say, track
-from simulator.plant.drawing import with_fault
 from simulator.plant.life import MachineLife
-from simulator.plant.machines import LoadChange, Machine, Point, Unbalance
+from simulator.plant.machines import Damage, LoadChange, Machine, Point, Unbalance
 from simulator.plant.shifts import DAY_S, HOUR_S, SHIFTS, Period, Shifts
 from simulator.publisher import Shot
 from simulator.recordings.discovery import find_runs
 from simulator.replay import Replay, machine_shots, side_by_side
 from simulator.synthetic.vibration import Rig
 
-DAYS, LOAD_CHANGE_DAY = 21, 10
-FAULT_SHARE = 0.5  # Of its course, by the end. So about as many days are left as it has had.
+DAYS, LOAD_CHANGE_DAY = 21, 7
+CRACK = Damage(0, "outer_race", day=9, running_days=18)  # So six days are left at the end.
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ def plant_lives(period: Period) -> list[MachineLife]:
         ),
         rig("6309", 1480),
         Shifts(pause_share=0, has_holidays=False),
+        events=(CRACK,),
         area="Pump house",
         machine_class="medium_rigid",
     )
@@ -86,8 +86,7 @@ def plant_lives(period: Period) -> list[MachineLife]:
         tells="nothing",
         area="Packing line",
     )
-    machines = (with_fault(pump, "outer_race", period, FAULT_SHARE), fan, conveyor, compressor)
-    return [MachineLife(each, period) for each in machines]
+    return [MachineLife(each, period) for each in (pump, fan, conveyor, compressor)]
 
 
 def plant_cast() -> Cast:
@@ -99,7 +98,7 @@ def plant_cast() -> Cast:
         [
             f"These are the last {DAYS} days of a small plant, with a frame an hour. No model is "
             "trained.",
-            "  The cooling pump runs day and night. One of its bearings cracks in the last week.",
+            "  The cooling pump runs day and night. One of its bearings cracks in the second week.",
             "  The exhaust fan has two speeds, and rests at weekends. Dust builds up on its rotor.",
             f"  The conveyor works two shifts. Its load doubles after {LOAD_CHANGE_DAY} days, "
             "which is no fault.",

@@ -24,6 +24,7 @@ from simulator.plant.shifts import DAY_S, SHIFTS, Period
 from simulator.synthetic.vibration import Rig
 
 FAULT_SHARE, LONGEST_FAULT_DAYS = 0.3, 30.0  # How much of a period's end a fault takes up.
+RUN_SHARE = 0.9  # And how much of its course it runs in that time.
 
 
 def draw_machine(name: str, seed: int, days: float, sends: Sends, tells: Tells) -> Machine:
@@ -69,6 +70,7 @@ def draw_machine(name: str, seed: int, days: float, sends: Sends, tells: Tells) 
         ),
         sends=sends,
         tells=tells,
+        loses_frames=True,
     )
     return replace(machine, events=_harmless_events(len(points), days, random))
 
@@ -89,12 +91,12 @@ def fitted(machine: Machine, sensor: SensorSettings) -> Machine:
     )
 
 
-def with_fault(machine: Machine, fault: Fault, period: Period, share: float = 0.9) -> Machine:
-    """Give the first point a late fault, which has run this share of its course at the end."""
+def with_fault(machine: Machine, fault: Fault, period: Period) -> Machine:
+    """Give the first point a late fault, which is near its failure when the period ends."""
     day = period.days - min(FAULT_SHARE * period.days, LONGEST_FAULT_DAYS)
     operation = operate(machine, period)
     frames = max(int(operation.running[operation.days >= day].sum()), 1)
-    damage = Damage(0, fault, day, frames * machine.rig.interval_s / DAY_S / share)
+    damage = Damage(0, fault, day, frames * machine.rig.interval_s / DAY_S / RUN_SHARE)
     return replace(machine, events=(*machine.events, damage))
 
 

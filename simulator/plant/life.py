@@ -90,6 +90,8 @@ class MachineLife:
 
     def _arrivals(self, place: int) -> Flags:
         """Return which frames arrive. Some are lost one by one, and some in outages."""
+        if not self.machine.loses_frames:
+            return np.ones(self.length, bool)
         for_losses, for_outages = np.random.default_rng([self.machine.seed, 8, place]).spawn(2)
         link = drift(self.length, self.machine.rig.interval_s / OUTAGE_S, for_outages)
         return (for_losses.random(self.length) >= LOST_SHARE) & (link < OUTAGE_BEYOND)

@@ -96,6 +96,7 @@ class Machine:
     events: tuple[Event, ...] = ()
     sends: Sends = "waveforms"
     tells: Tells = "frame"
+    loses_frames: bool = False
     area: str | None = None
     machine_class: MachineClass | None = None
 
