@@ -58,7 +58,8 @@ def install(folder: Path, python_version: str) -> None:
     platforms = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in minors)]
     subprocess.run(
         [
-            *(*pip, "install", "--target", folder, "--constraint", ROOT / "constraints.txt"),
+            *pip,
+            *("install", f"--target={folder}", f"--constraint={ROOT / 'constraints.txt'}"),
             *("--only-binary=:all:", f"--python-version={python_version}"),
             *(f"--platform={each}_aarch64" for each in platforms),
             *folder.glob("*.whl"),

@@ -23,6 +23,8 @@ from benchmarks.detection.cases import Arrival, Case
 from simulator.plant.shifts import SHIFTS, Period, Work
 from tests.harness.recordings import read_index
 
+Severity = Literal["light", "heavy"]
+
 START_S = datetime(2025, 3, 3, tzinfo=UTC).timestamp()
 INTERVAL_S, FRAME_S = 1200.0, 1.0
 GAIN_JITTER = 0.02
@@ -72,7 +74,7 @@ class Weeks:
     tells_load: bool = False
     speed: Literal["frame", "range"] = "frame"
     fault: Fault | None = None
-    severity: Literal["light", "heavy"] = "heavy"
+    severity: Severity = "heavy"
 
     @cached_property
     def times_s(self) -> Floats:

@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 
+from agent.bearing import Fault
 from benchmarks.common import report
 from benchmarks.detection.cases import Trace, Verdict
 from benchmarks.detection.contenders import CONTENDERS, Contest
-from benchmarks.detection.splicing import ADI, GEARBOX, Weeks
+from benchmarks.detection.splicing import ADI, GEARBOX, Severity, Weeks
 
 LATEST_LEVEL = 1.5
 DAYS_BEFORE_FAULT = 14
+
+# Each of the rig's race faults, and whether its frames tell their load.
+MIXED_IN: tuple[tuple[Fault, Severity, bool], ...] = (
+    ("inner_race", "heavy", False),
+    ("inner_race", "light", True),
+    ("outer_race", "heavy", True),
+    ("outer_race", "light", False),
+)
 
 
 def healthy(contest: Contest) -> Iterator[Verdict]:
@@ -25,15 +34,7 @@ def healthy(contest: Contest) -> Iterator[Verdict]:
 
 def mixed(contest: Contest) -> Iterator[Verdict]:
     rows, hits = [], []
-    for number, (fault, severity, tells_load) in enumerate(
-        (
-            ("inner_race", "heavy", False),
-            ("inner_race", "light", True),
-            ("outer_race", "heavy", True),
-            ("outer_race", "light", False),
-        ),
-        start=1,
-    ):
+    for number, (fault, severity, tells_load) in enumerate(MIXED_IN, start=1):
         seed = 10 * contest.seed + number
         weeks = Weeks(ADI, seed, DAYS_BEFORE_FAULT, tells_load, contest.speed, fault, severity)
         traces = contest.traces(weeks.case())[ADI.folder]

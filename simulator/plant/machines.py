@@ -113,7 +113,7 @@ class Machine:
             running=ContextSource(topic=topic, field="running"),
         )
         low, high = SEARCHED_SPEEDS
-        speeds_rpm = (round(low * rig.shaft_rpm, 1), round(high * rig.shaft_rpm, 1))
+        speeds_rpm = (round(low * rig.shaft_rpm, 3), round(high * rig.shaft_rpm, 3))
         shaft_rpm = speeds_rpm if self.has_drive and self.tells == "nothing" else rig.shaft_rpm
         return tuple(
             SensorSettings(

@@ -47,7 +47,7 @@ def indicator_rows(
     steady_g = np.sqrt(variance)
 
     knock = _template(rig, ring(rig, np.zeros(1), np.ones(1))[None])
-    blows = [(knock, sources.knock_g, np.ones(shape))]
+    blows: list[tuple[_Template, Floats, Floats]] = [(knock, sources.knock_g, np.ones(shape))]
     for fault, level_g in sources.impacts_g.items():
         frames = [
             impacts(rig, rig.shaft_rpm, fault, 1.0, for_templates) for _ in range(TEMPLATE_FRAMES)

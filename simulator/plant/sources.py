@@ -95,7 +95,7 @@ def _restlessness(place: int, machine: Machine, operation: Operation) -> Floats:
 
 def _defects(place: int, machine: Machine, operation: Operation) -> list[tuple[Fault, Floats]]:
     """Return each defect's RMS at this sensor, as it would be at full speed and half load."""
-    heard = []
+    heard: list[tuple[Fault, Floats]] = []
     for damage in (each for each in machine.events if isinstance(each, Damage)):
         random = np.random.default_rng([machine.seed, 5, damage.point])
         growth, coupling = Growth.draw(random), random.uniform(*COUPLINGS)

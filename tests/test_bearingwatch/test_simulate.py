@@ -1,4 +1,5 @@
 import json
+import re
 import time
 from datetime import datetime
 
@@ -53,8 +54,8 @@ def test_a_plants_controller_gives_the_agent_speed_and_load(tmp_path, broker, cl
     }
     config = write_config(tmp_path, broker, {"interval_s": 7200, "context": sources})
     with agent_thread(config):
-        cli("simulate", "--config", config, *PLANT, "--tells", "context")
-    client.status(SENSOR, frame=20)
+        told = cli("simulate", "--config", config, *PLANT, "--tells", "context").stderr
+    client.status(SENSOR, frame=int(re.search(r"Published (\d+)", told)[1]))
     statuses = client.statuses(SENSOR)
     assert {each["speed_source"] for each in statuses} == {"context"}
     assert len({each["load"] for each in statuses}) > 5

@@ -13,6 +13,8 @@ from tests.harness.agents import agent_thread, write_config
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING, HEALTHY
 
+START_S = 1.7e9
+
 
 @pytest.fixture
 def session(broker):
@@ -24,7 +26,7 @@ def test_at_full_speed_it_stays_a_bounded_distance_ahead_and_says_when_nobody_an
     sent = []
     with pytest.raises(BrokerError, match="no status has come for pump"):
         Publisher(session, TOPICS, Manner(patience_s=0.1)).publish(
-            synthetic_shots(HEALTHY, 0), lambda: sent.append(1)
+            synthetic_shots(HEALTHY, START_S), lambda: sent.append(1)
         )
     assert len(sent) == MOST_AHEAD
 
@@ -35,7 +37,7 @@ def test_a_second_replay_in_chunks_gives_the_first_result(tmp_path, broker, sess
         for manner in (Manner(), Manner(as_json=True, chunk_bytes=9000)):
             publisher = Publisher(session, TOPICS, manner)
             publisher.begin("pump")
-            publisher.publish(synthetic_shots(FAILING, 0))
+            publisher.publish(synthetic_shots(FAILING, START_S))
             status = publisher.latest["pump"]
             results.append((status.frame, status.state, status.age_s, status.kl, status.evidence))
     assert results[0] == results[1]
