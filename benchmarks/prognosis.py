@@ -1,140 +1,289 @@
-"""Remaining life on held-out bearings, and what censored runs are worth."""
+"""Remaining life on rigs and bearings held out, beside a constant and the first release.
 
-import tempfile
+The release has no law of its own, so its default model is trained on the same bearings as ours.
+Each side is scored under its own alarms, unless a table says otherwise.
+"""
+
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import get_args
+from dataclasses import dataclass
+from statistics import geometric_mean
 
+import msgspec
 import numpy as np
 
-from agent.prognosis.model import Kind, Model
-from agent.prognosis.model_file import save_model
+from agent.numerics import Integers
+from agent.prognosis.built_in import BUILT_IN
+from agent.prognosis.curve import Curve
+from agent.prognosis.forecast import Forecast
+from agent.prognosis.law import Law
 from bearingwatch.terminal import say
-from benchmarks.common import data, lives_in, report
-from simulator.synthetic.lives import draw_fleet
-from tests.harness.fleets import SMALL_RIG, life_of, removed_at
+from benchmarks import prognosis_release
+from benchmarks.common import data, report
+from benchmarks.detection import store
+from benchmarks.law import FOLDERS, public_lives
+from benchmarks.release import COMMIT, call_in, release_tree
 from trainer.data.lives import Life
-from trainer.data.rows import inputs_of
+from trainer.data.replay import found_damaged, observations
+from trainer.data.rows import thinned
+from trainer.models.baselines import constant_curve
 from trainer.models.fitting import fit
-from trainer.models.recipe import SIZES, Recipe
-from trainer.paper.published import BEARINGS, C3
-from trainer.scoring.censored import median_time
-from trainer.scoring.evaluation import Scores, evaluate
-from trainer.workers import Workers
+from trainer.models.law import FOUND_AT, fit_law
+from trainer.models.recipe import Recipe
+from trainer.scoring.evaluation import (
+    MOST_SCORED,
+    Estimates,
+    Scores,
+    accuracy,
+    estimates_of,
+    law_curves,
+    mean_scores,
+    model_curves,
+    scoring_starts,
+)
 
-KINDS: tuple[Kind, ...] = get_args(Kind)
-FLEETS, FLEET_SIZE, TEST_SIZE = 8, 40, 200
-TYPICAL_LIFE = 200
-
-
-def held_out(title: str, lives: Sequence[Life], score_from: str) -> None:
-    def row(name: str, scores: Scores) -> list[str]:
-        return [
-            name,
-            f"{scores['mae_s'] / 60:.1f}",
-            f"{scores['log_error']:.3f}",
-            "{coverage:.2f} ({coverage_low:.2f} to {coverage_high:.2f})".format(**scores),
-            f"{scores['width_s'] / 60:.0f}",
-            f"{scores['unbounded']:.0%}",
-        ]
-
-    results = {
-        kind: evaluate(lives, Recipe(kind), Workers(None), score_from=score_from).overall
-        for kind in KINDS
-    }
-    rows = [
-        row("constant", results["wear"]["constant"]),
-        *(row(kind, results[kind]["model"]) for kind in KINDS),
-    ]
-    report(
-        title, ["Model", "MAE, min", "Log error", "80% coverage", "Width, min", "Unbounded"], rows
-    )
+XJTU = "XJTU-SY"
+SITE_FAILURES = (0, 1, 2, 5, 10)
+DRAWS = 6  # Of the site's failures, for each bearing and count.
+CURVE_FRAMES = 100  # Of each bearing, on the learning curve.
+STRETCH = 1000.0
+RELEASE_SETTINGS = ("id", "bearing", "shaft_rpm", "sample_rate_hz", "interval_s")
+COLUMNS = {
+    "log_error": ("Log error", "{:.2f}"),
+    "coverage": ("80% coverage", "{:.2f}"),
+    "width_ratio": ("Width, p90 / p10", "{:.0f}"),
+    "quantile_score": ("Quantile score", "{:.2f}"),
+    "leaps": ("Leaps", "{:.1%}"),
+}
+HEADINGS = [heading for heading, _ in COLUMNS.values()]
 
 
-def whole_life_scores(model: Model, lives: Sequence[Life]) -> dict[str, float]:
-    """Averaging by bearing gives a short life's frames more weight, favouring low estimates."""
-    errors, alarmed, covered = [], [], []
+@dataclass(frozen=True)
+class Trial:
+    """One failed bearing, what may be learned from, and an index from which to score it."""
+
+    training: Sequence[Life]
+    life: Life
+    start: int | None = None
+    most: int = MOST_SCORED
+    stretch: float = 1.0
+
+    @property
+    def frames(self) -> Integers:
+        life, start = self.life, self.start
+        is_scored = life.columns["alarmed"] > 0 if start is None else np.arange(len(life)) >= start
+        return thinned(np.flatnonzero(is_scored & (life.age_s < life.life_s)), self.most)
+
+    @property
+    def true_s(self) -> np.ndarray:
+        return self.life.life_s - self.life.age_s[self.frames]
+
+    def score(self, curves: list[Curve]) -> Scores:
+        return accuracy(estimates_of(curves, np.zeros(0)), self.true_s) if curves else {}
+
+    def by_law(self, law: Law) -> Scores:
+        return self.score(law_curves(law, self.life, self.frames))
+
+    def by_training(self, start: Law) -> Scores:
+        if not self.training:
+            return self.by_law(start)
+        model = fit(self.training, Recipe(law=start))
+        return self.score(model_curves(model, self.life, self.frames))
+
+    def by_constant(self, others: Sequence["Trial"] | None = None) -> Scores:
+        known_s = [each.true_s for each in others or map(alone, failed(self.training))]
+        known_s = [each for each in known_s if len(each)]
+        return self.score([constant_curve(known_s)] * len(self.frames)) if known_s else {}
+
+
+def alone(life: Life) -> Trial:
+    return Trial((), life)
+
+
+def failed(lives: Sequence[Life], rig: str | None = None) -> list[Life]:
+    return [life for life in lives if life.ending == "failed" and rig in (None, life.rig)]
+
+
+def in_release(lives: Sequence[Life], trials: Sequence[Trial]) -> list[np.ndarray]:
+    """Return the release's p10, median, p90, last time and truth in each trial, as rows."""
+    folders = {rig: str(data() / folder) for rig, folder in FOLDERS.items()}
+    entries = []
     for life in lives:
-        curves = list(map(model.curve, inputs_of(life, model.names, 1)[:-1:3]))
-        true_s = life.life_s - life.age_s[:-1:3]
-        errors.append(np.abs(list(map(median_time, curves)) - true_s) / 60)
-        alarmed.append(errors[-1][life.columns["alarmed"][:-1:3] > 0])
-        covered += [
-            0.1 <= np.interp(at, *each[:2]) <= 0.9 for at, each in zip(true_s, curves, strict=True)
-        ]
-    return {
-        "MAE over all frames, min": float(np.concatenate(errors).mean()),
-        "MAE by bearing, min": float(np.mean([each.mean() for each in errors])),
-        "MAE by bearing from the alarm, min": float(
-            np.mean([each.mean() for each in alarmed if len(each)])
-        ),
-        "Coverage of the 80% interval": float(np.mean(covered)),
-    }
-
-
-def censored_fleet(size: int, seed: int) -> list[Life]:
-    """Each bearing is removed at an age drawn apart from its life, from the same law."""
-    fleet, ages = (
-        draw_fleet(size, each, typical_life=TYPICAL_LIFE, rig=SMALL_RIG)
-        for each in (seed, seed + 1000)
-    )
-    return [
-        removed_at(life_of(each), other.life * SMALL_RIG.interval_s)
-        for each, other in zip(fleet, ages, strict=True)
-    ]
-
-
-def worth_of_censored_runs() -> None:
-    unseen = [
-        life_of(each)
-        for each in draw_fleet(TEST_SIZE, 999, typical_life=TYPICAL_LIFE, rig=SMALL_RIG)
-    ]
-    fleets = [censored_fleet(FLEET_SIZE, seed) for seed in range(FLEETS)]
-    failures = [[life for life in fleet if life.ending == "failed"] for fleet in fleets]
-    kept, dropped = (
-        [whole_life_scores(fit(each, Recipe()), unseen) for each in lives]
-        for lives in (fleets, failures)
-    )
-    rows = []
-    for name in kept[0]:
-        ours, theirs = (np.array([each[name] for each in scores]) for scores in (kept, dropped))
-        rows.append(
-            [
-                name,
-                f"{ours.mean():.2f}",
-                f"{theirs.mean():.2f}",
-                f"{sum(ours < theirs)} of {FLEETS}",
-            ]
+        own = msgspec.to_builtins({name: getattr(life.sensor, name) for name in RELEASE_SETTINGS})
+        entries.append((life.rig, life.name, own, life.ending == "failed"))
+    asked = [
+        (
+            [(each.rig, each.name) for each in trial.training],
+            (trial.life.rig, trial.life.name),
+            None if trial.start is None else int(trial.life.columns["frame"][trial.start]),
+            trial.most,
+            trial.stretch,
         )
-    share = 1 - sum(map(len, failures)) / (FLEETS * FLEET_SIZE)
+        for trial in trials
+    ]
+    path = store.place_for((COMMIT, folders, entries, asked), "benchmarks/prognosis_release.py")
+    answers = store.load(path, list[list[list[float]]])
+    if answers is None:
+        answers = call_in(release_tree(), prognosis_release.estimates, folders, entries, asked)
+        store.save(path, answers)
+    return [np.reshape(each, (-1, 5)).T for each in answers]
+
+
+def by_release(lives: Sequence[Life], trials: Sequence[Trial]) -> list[Scores]:
+    return [
+        accuracy(Estimates(p10, median, p90, last, np.zeros(0)), true) if len(true) else {}
+        for p10, median, p90, last, true in in_release(lives, trials)
+    ]
+
+
+def cells(scores: Scores) -> list[str]:
+    return [form.format(scores[name]) if scores else "–" for name, (_, form) in COLUMNS.items()]
+
+
+def met(holds: object) -> str:
+    return "met" if holds else "MISSED"
+
+
+def rigs_held_out(lives: list[Life], laws: dict[str, Law]) -> None:
+    trials = [
+        Trial([each for each in lives if each.rig != life.rig], life) for life in failed(lives)
+    ]
+    scores = {
+        "built-in law": [trial.by_law(laws[trial.life.rig]) for trial in trials],
+        "constant": [trial.by_constant() for trial in trials],
+        "release": by_release(lives, trials),
+    }
+    means = {
+        rig: {
+            who: mean_scores([s for s, t in zip(each, trials, strict=True) if t.life.rig == rig])
+            for who, each in scores.items()
+        }
+        for rig in FOLDERS
+    }
+    ours = [each["built-in law"] for each in means.values()]
+    means["Mean of the rigs"] = {
+        who: mean_scores([means[rig][who] for rig in FOLDERS]) for who in scores
+    }
+    rows = [[rig, who, *cells(each)] for rig in means for who, each in means[rig].items()]
+    report("1. Each rig held out whole", ["Rig", "", *HEADINGS], rows, 2)
+    mean = mean_scores(ours)
+    say(f"Mean log error of at most 1.1: {met(mean['log_error'] <= 1.1)}.")
+    say(f"Mean coverage from 0.72 to 0.88: {met(0.72 <= mean['coverage'] <= 0.88)}.")
+    say(f"Coverage of 0.6 on each rig: {met(min(each['coverage'] for each in ours) >= 0.6)}.")
+    missed = [trial.life.name for trial in trials if not len(trial.frames)]
+    say(f"Failures with no alarm of ours, and so no score: {', '.join(missed) or 'none'}.")
+
+
+def bearings_held_out(lives: list[Life], laws: dict[str, Law]) -> None:
+    site = failed(lives, XJTU)
+    starts = scoring_starts(site, "end_of_life", str(data() / "onsets.csv"))
+    trials = [
+        Trial([each for each in site if each is not life], life, start)
+        for life, start in zip(site, starts, strict=True)
+    ]
+    scores = {
+        "wear, from a law without XJTU-SY": [trial.by_training(laws[XJTU]) for trial in trials],
+        "wear, from the law in the source": [trial.by_training(BUILT_IN) for trial in trials],
+        "constant": [
+            trial.by_constant([each for each in trials if each is not trial]) for trial in trials
+        ],
+        "release": by_release(site, trials),
+    }
+    means = {who: mean_scores(each) for who, each in scores.items()}
     report(
-        f"Synthetic fleets of {FLEET_SIZE}, {share:.0%} censored, scored on {TEST_SIZE} others",
-        ["Score", "With censored runs", "Dropping them", "Lower with them"],
+        "2. XJTU-SY with one bearing held out, from model-labelled onsets",
+        ["", "MAE, min", *HEADINGS],
+        [[who, f"{each['mae_s'] / 60:.1f}", *cells(each)] for who, each in means.items()],
+    )
+    ours = next(iter(means.values()))
+    for mae_min, error in ((38.3, 0.74), (33, 0.65)):
+        say(
+            f"MAE of at most {mae_min} min: {met(ours['mae_s'] <= 60 * mae_min)}. "
+            f"Log error of at most {error}: {met(ours['log_error'] <= error)}."
+        )
+    say("The law in the source has seen the held-out bearing, so the first row is the one judged.")
+
+
+def learning_curve(lives: list[Life], laws: dict[str, Law]) -> None:
+    random, rows, is_never_worse = np.random.default_rng(0), [], True
+    for rig in FOLDERS:
+        site = failed(lives, rig)
+        others = [[each for each in site if each is not life] for life in site]
+        orders = [[random.permutation(len(site) - 1) for _ in range(DRAWS)] for _ in site]
+        for count in (count for count in SITE_FAILURES if count < len(site)):
+            trials = [
+                Trial([rest[at] for at in sorted(order[:count])], life, most=CURVE_FRAMES)
+                for life, rest, drawn in zip(site, others, orders, strict=True)
+                for order in drawn
+            ]
+            ours = [trial.by_training(laws[rig]) for trial in trials]
+            errors = np.reshape([each.get("log_error", np.nan) for each in ours], (-1, DRAWS))
+            errors = errors[np.isfinite(errors[:, 0])].mean(axis=1)
+            if not count:
+                untrained = errors
+            changes = errors - untrained
+            margin = 2 * changes.std(ddof=1) / np.sqrt(len(changes))
+            is_never_worse &= bool(changes.mean() <= margin)
+            rivals = [[t.by_constant() for t in trials], by_release(site, trials)] if count else []
+            theirs = [cells(mean_scores(each))[0] for each in rivals] or ["–", "–"]
+            change = f"{changes.mean():+.2f} ± {margin:.2f}" if count else ""
+            error, coverage, _, score, _ = cells(mean_scores(ours))
+            rows.append([rig, count, error, change, coverage, score, *theirs])
+    report(
+        "3. Learning from the site's own failures, starting from a law that has not seen the site",
+        ["Site", "Failures", "Log error", "Change", "Coverage", "Score", "Constant", "Release"],
         rows,
     )
+    say("The change has two standard errors over the bearings. The last two are log errors.")
+    say(f"Never clearly worse than with none: {met(is_never_worse)}.")
 
 
-def largest_forest() -> None:
-    lives = [life for life in lives_in("xjtu-trends", "xjtu") if life.name.startswith("Bearing3")]
-    labelled = [replace(life, onset=BEARINGS[life.name].event) for life in lives]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "forest.model"
-        save_model(fit(labelled, Recipe("rsf", "onset", SIZES["large"], C3.window)), path)
-        say(f"The paper's largest forest, for C3: {path.stat().st_size / 1e6:.1f} MB")
+def published_times_s(life: Life, stretch: float) -> np.ndarray:
+    """Return the times of every curve that a monitor with no model would publish under alarm."""
+    forecast = Forecast()
+    said = (forecast.update(each, life.sensor, None, [])[0] for each in observations(life, stretch))
+    return np.array([rul.times_s[1:] for rul in said if rul and rul.source == "built_in"]).ravel()
+
+
+def stretched_clock(lives: list[Life]) -> None:
+    ours = np.concatenate(
+        [published_times_s(life, STRETCH) / published_times_s(life, 1) for life in failed(lives)]
+    )
+    site = failed(lives, XJTU)
+    plain, slow = (
+        np.hstack(
+            in_release(site, [Trial(site, life, None, CURVE_FRAMES, stretch) for life in site])
+        )
+        for stretch in (1.0, STRETCH)
+    )
+    ratios = {"built-in law": ours, "constant": np.ones(1), "release": slow[1] / plain[1]}
+    report(
+        f"4. How much longer the curve is on a clock {STRETCH:g} times slower",
+        ["", "Least", "Mean", "Most"],
+        [
+            [who, *(f"{value:.3f}" for value in (each.min(), geometric_mean(each), each.max()))]
+            for who, each in ratios.items()
+        ],
+    )
+    say(f"The same factor at all {len(ours)} points: {met(np.allclose(ours, STRETCH, 1e-6))}.")
+
+
+def damaged_when_first_seen(lives: list[Life], laws: dict[str, Law]) -> None:
+    rows = []
+    for rig in FOLDERS:
+        cut = [found_damaged(life, share) for life in failed(lives, rig) for share in FOUND_AT]
+        scores = [alone(life).by_law(laws[rig]) for life in cut if life]
+        rows.append([rig, *cells(mean_scores(scores))])
+    report("Watched only from partway through the damage, rig held out", ["Rig", *HEADINGS], rows)
 
 
 def main() -> None:
-    held_out(
-        "XJTU-SY, one bearing out", lives_in("xjtu-trends", "xjtu"), str(data() / "onsets.csv")
-    )
-    held_out(
-        "PRONOSTIA, one bearing out, from the first alarm",
-        lives_in("PRONOSTIA", "pronostia"),
-        "alarm",
-    )
-    worth_of_censored_runs()
-    largest_forest()
+    lives = public_lives()
+    laws = {rig: fit_law([life for life in lives if life.rig != rig]) for rig in FOLDERS}
+    rigs_held_out(lives, laws)
+    bearings_held_out(lives, laws)
+    learning_curve(lives, laws)
+    stretched_clock(lives)
+    damaged_when_first_seen(lives, laws)
 
 
 if __name__ == "__main__":

@@ -31,10 +31,11 @@ def train(lives: Sequence[Life], recipe: Recipe, workers: Workers) -> Model:
         )
     try:  # The earlier model of a warm start may have seen the bearings that are held out.
         cold = replace(recipe, warm_start=None)
-        overall = evaluate(lives, cold, workers, folds=SCORING_FOLDS).overall
+        result = evaluate(lives, cold, workers, folds=SCORING_FOLDS)
     except TrainingError as error:
         log.warning("the model has no held-out scores: %s", error)
         return model
+    overall = result.overall | ({"built_in": result.built_in} if result.built_in else {})
     scores = {
         contender: {
             name: round(value, 6) if math.isfinite(value) else None for name, value in each.items()

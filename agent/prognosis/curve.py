@@ -1,6 +1,7 @@
 """A survival curve, its quantiles, and the short form in which it is published."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -38,25 +39,24 @@ class Curve(NamedTuple):
 def publishable(
     curve: Curve,
     target: Target,
-    basis: Literal["model", "l10"],
+    source: Literal["built_in", "trained", "rating"],
     *,
-    calibrated: bool,
-    outside_training: list[str],
-    source: str | None = None,
+    calibrated: bool = False,
+    outside_training: Sequence[str] = (),
 ) -> RemainingLife:
     """Return the curve as a message, with its quantiles and enough points to draw it."""
     kept = _turning_points(curve.survival)
     low, high = (Curve(curve.times_s, edge) for edge in curve.band) if curve.band else (None, None)
     return RemainingLife(
         target=target,
-        basis=basis,
+        basis="l10" if source == "rating" else "model",
         median_s=curve.time_at(0.5),
         p10_s=curve.time_at(0.9),
         p90_s=curve.time_at(0.1),
         times_s=curve.times_s[kept].tolist(),
         survival=curve.survival[kept].round(6).tolist(),
         calibrated=calibrated,
-        outside_training=outside_training,
+        outside_training=list(outside_training),
         source=source,
         survival_low=low.survival[kept].round(6).tolist() if low else None,
         survival_high=high.survival[kept].round(6).tolist() if high else None,

@@ -1,13 +1,16 @@
 """One bearing's prognosis from frame to frame: which estimate it gets, and with what dates."""
 
+import math
+
 from msgspec import Struct, field, structs
 
 from agent.indicators.features import FEATURES
 from agent.messages import RemainingLife
+from agent.prognosis.built_in import BUILT_IN
+from agent.prognosis.course import DamageCourse
 from agent.prognosis.curve import l10_curve, publishable
 from agent.prognosis.duty import Duty
-from agent.prognosis.inputs import Inputs
-from agent.prognosis.law import built_in_curve
+from agent.prognosis.inputs import SIGNATURE_INPUTS, Inputs
 from agent.prognosis.model import Model
 from agent.prognosis.observation import Observation
 from agent.prognosis.planning import with_dates
@@ -15,14 +18,18 @@ from agent.settings.schema import SensorSettings
 
 __all__ = ["Forecast", "Observation"]
 
+# These two choose a caveat, and never move the curve.
+FIRST_LOOK_S = 86_400.0  # Damage that was found, and watched for less, has shown no pace yet.
+COLLAPSE_SURGE = math.log(1.3)
+
 
 class Forecast(Struct, kw_only=True, omit_defaults=True):
     """All that prognosis remembers of the bearing now fitted."""
 
     duty: Duty = field(default_factory=Duty)
-    alarm_age_s: float | None = None
-    uneasy_frames: int = 0
+    course: DamageCourse = field(default_factory=DamageCourse)
     has_seen_damage: bool = False
+    left_training: list[str] = []  # The inputs that set the model aside under this alarm.
     model_rows: list[list[float]] = []
 
     @classmethod
@@ -30,7 +37,8 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         cls, onset_age_s: float | None, uneasy_frames: int, model_rows: list[list[float]]
     ) -> "Forecast":
         """Go on from what version 1 of the monitor's state held."""
-        return cls(alarm_age_s=onset_age_s, uneasy_frames=uneasy_frames, model_rows=model_rows)
+        course = DamageCourse(alarm_age_s=onset_age_s, uneasy_frames=uneasy_frames)
+        return cls(course=course, has_seen_damage=onset_age_s is not None, model_rows=model_rows)
 
     def afresh(self) -> "Forecast":
         """Return the forecast for a new or relearned bearing, which keeps the working week."""
@@ -46,59 +54,73 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
     ) -> tuple[RemainingLife | None, Inputs | None]:
         """Follow a frame. One that was not judged keeps the `last` curve, with new dates."""
         self.duty.update(observation.time_s, observation.age_s)
-        inputs = self._inputs(observation) if observation.judged else None
-        if last and last.basis == "l10" and observation.alarmed:  # As an earlier version stored.
-            last = None
-        rul = self._estimate(inputs, sensor, model, warnings) if inputs else last
+        inputs, rul = None, last
+        if observation.judged:
+            inputs = self._inputs(observation, sensor)
+            estimate = self._damaged if observation.alarmed else self._sound
+            rul = estimate(observation, inputs, sensor, self._usable(model, inputs, warnings))
+        elif last and last.basis == "l10" and observation.alarmed:  # As version 1 stored it.
+            rul = None
         return rul and with_dates(rul, self.duty, observation.time_s, sensor.planning), inputs
 
-    def _inputs(self, seen: Observation) -> Inputs:
-        if not seen.alarmed:
-            self.alarm_age_s = None
-        elif self.alarm_age_s is None:
-            self.alarm_age_s = seen.age_s
-        self.has_seen_damage |= seen.alarmed
-        uneasy = not (seen.alarmed or seen.quiet or seen.learning)
-        self.uneasy_frames += uneasy
-        inputs = {name: seen.indicators[name] for name in FEATURES if name in seen.indicators} | {
-            "age_s": seen.age_s + (seen.unwatched_s or 0.0),
-            "alarmed": float(seen.alarmed),
-            "since_onset_s": 0.0 if self.alarm_age_s is None else seen.age_s - self.alarm_age_s,
-            "damage_s": 0.0 if seen.onset_age_s is None else seen.age_s - seen.onset_age_s,
-            "rise": seen.rise,
-            "signature_rise": seen.signature_rise,
-            "doubt": float(self.uneasy_frames) if uneasy else 0.0,
-        }
-        return inputs if seen.shaft_rpm is None else inputs | {"shaft_rpm": seen.shaft_rpm}
+    def _inputs(self, seen: Observation, sensor: SensorSettings) -> Inputs:
+        measured = seen.indicators
+        inputs = {name: measured[name] for name in FEATURES if name in measured}
+        inputs |= {name: measured.get(name, 0.0) for name in SIGNATURE_INPUTS}
+        inputs |= self.course.update(seen, sensor.nominal_interval_s)
+        if level := measured.get("std") or measured.get("rms"):
+            inputs["normal_level"] = math.log(level) - seen.rise
+        if shaft_rpm := seen.shaft_rpm or sensor.nominal_rpm:
+            inputs["shaft_rpm"] = shaft_rpm
+        return inputs
 
-    def _estimate(
-        self, inputs: Inputs, sensor: SensorSettings, model: Model | None, warnings: list[str]
-    ) -> RemainingLife | None:
-        rul = self._trained(model, inputs, warnings) if model else None
-        if inputs["alarmed"]:
-            if rul is None or rul.outside_training or rul.target == "onset":
-                curve = built_in_curve(inputs)
-                rul = publishable(
-                    curve,
-                    "end_of_life",
-                    "model",
-                    calibrated=False,
-                    outside_training=[],
-                    source="built_in",
-                )
-            return structs.replace(rul, since_onset_s=inputs["damage_s"])
-        if model or self.has_seen_damage or (life_s := sensor.l10_life_s) is None:
-            return rul
-        curve = l10_curve(life_s, inputs["age_s"])
-        return publishable(
-            curve, "end_of_life", "l10", calibrated=False, outside_training=[], source="rating"
-        )
-
-    def _trained(self, model: Model, inputs: Inputs, warnings: list[str]) -> RemainingLife | None:
+    def _usable(self, model: Model | None, inputs: Inputs, warnings: list[str]) -> Model | None:
+        if model is None:
+            return None
         if missing := [name for name in model.names if name not in inputs]:
             warnings.append(f"the model needs {', '.join(missing)}, which these frames lack")
             return None
         rows = [row for row in self.model_rows if len(row) == len(model.names)]
         rows.append([inputs[name] for name in model.names])
         self.model_rows = rows[-model.header.average_frames :]
-        return model.estimate(self.model_rows, inputs)
+        return model
+
+    def _sound(
+        self, seen: Observation, inputs: Inputs, sensor: SensorSettings, model: Model | None
+    ) -> RemainingLife | None:
+        self.left_training = []
+        if model is not None:
+            rul = model.estimate(self.model_rows, model.outside(inputs))
+            return structs.replace(rul, caveats=["learning"]) if seen.learning else rul
+        if self.has_seen_damage or (life_s := sensor.l10_life_s) is None:
+            return None
+        return publishable(l10_curve(life_s, inputs["age_s"]), "end_of_life", "rating")
+
+    def _damaged(
+        self, seen: Observation, inputs: Inputs, _sensor: SensorSettings, model: Model | None
+    ) -> RemainingLife:
+        """A model that has given way stays aside while the alarm lasts, or figures would flap."""
+        self.has_seen_damage = True
+        if model is None or not model.knows_damage:
+            model, self.left_training = None, []
+        elif not self.left_training:
+            self.left_training = model.outside(inputs)
+        if model is not None and not self.left_training:
+            rul = model.estimate(self.model_rows, [])
+        else:
+            curve = BUILT_IN.curve(inputs)
+            rul = publishable(curve, "end_of_life", "built_in", outside_training=self.left_training)
+        is_found, is_young = seen.damaged_when_first_seen, inputs["damage_s"] < FIRST_LOOK_S
+        caveats = {
+            "model_set_aside": bool(self.left_training),
+            "damaged_when_first_seen": is_found,
+            "too_early": is_found and is_young and not inputs["surge"] > COLLAPSE_SURGE,
+            "age_unknown": not inputs["age_known"],
+            "collapsing": inputs["surge"] > COLLAPSE_SURGE,
+            "steady": self.course.is_steady and not is_young,
+        }
+        return structs.replace(
+            rul,
+            since_onset_s=inputs["damage_s"],
+            caveats=[name for name, holds in caveats.items() if holds],
+        )

@@ -5,6 +5,7 @@ from msgspec import Struct
 from agent.detection.kl import Verdict
 from agent.indicators.features import FEATURES
 from agent.indicators.reading import Indicators
+from agent.indicators.signatures import SIGNATURES
 
 # These rest on each channel's RMS and on the detector, which trend tables and waveforms share.
 HISTORY_INPUTS = {
@@ -14,8 +15,17 @@ HISTORY_INPUTS = {
     "rise": "ln(RMS / normal RMS) on the channel where it is greatest",
     "doubt": "if the frame is uneasy but raises no alarm, the run's count of such frames, else 0",
     "shaft_rpm": "shaft speed",
+    "age_known": "1 if the running time before the first frame is known, else 0",
+    "damage_s": "running time since the evidence of damage began, else 0",
+    "found_damaged": "1 if the bearing was damaged when first seen, else 0",
+    "steady_rise": "rise, averaged over about nine frames but following a jump at once",
+    "peak_rise": "the highest steady_rise since the evidence of damage began",
+    "surge": "steady_rise over its mean for the last sixteenth of damage_s, else 0",
+    "signature_rise": "the strongest signature over its normal, averaged over about nine frames",
+    "normal_level": "ln(RMS in g) on the first channel, less rise",
 }
-DEFINITIONS = FEATURES | HISTORY_INPUTS
+SIGNATURE_INPUTS = {name: f"the indicator {name}, or 0 if not measured" for name in SIGNATURES}
+DEFINITIONS = FEATURES | SIGNATURE_INPUTS | HISTORY_INPUTS
 
 Inputs = dict[str, float]
 

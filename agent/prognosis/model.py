@@ -1,5 +1,6 @@
 """A trained model: what it says about itself, and the estimate that it gives for a frame."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Literal
 
@@ -14,9 +15,10 @@ from agent.prognosis.curve import Curve, publishable
 from agent.prognosis.inputs import DEFINITIONS, HISTORY_INPUTS, Inputs
 from agent.prognosis.regressions import Bnn, Boosting, Cox, Forest, Mtlr
 from agent.prognosis.wear import WEAR_INPUTS, Wear
+from agent.prognosis.wear_v1 import WEAR_V1_INPUTS, WearV1
 from agent.settings.schema import SensorSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RANGE_MARGIN = 0.1  # Of the training range's size, before an input counts as outside it.
 
 Kind = Literal["wear", "cox", "gbsa", "rsf", "mtlr", "bnnsurv"]
@@ -94,16 +96,25 @@ class Model:
                     f"it was trained on '{each.name}' as \"{each.definition}\", "
                     "which this version does not compute; train it again"
                 )
-        require(header.kind != "wear" or tuple(self.names) == WEAR_INPUTS, "its inputs are wrong")
+        is_first_wear = (header.kind, header.format_version) == ("wear", 1)
+        wanted = WEAR_V1_INPUTS if is_first_wear else WEAR_INPUTS
+        require(header.kind != "wear" or tuple(self.names) == wanted, "its inputs are wrong")
         self._centre = floats(arrays, "centre", len(self.names))
         self._scale = floats(arrays, "scale", len(self.names))
         require((self._scale > 1e-30).all(), "an input has no scale")
-        self.predictor = PREDICTORS[header.kind](arrays, len(self.names))
+        predictor = WearV1 if is_first_wear else PREDICTORS[header.kind]
+        self.predictor: Predictor = predictor(arrays, len(self.names))
         self._bounds = {
             name: (low - margin, high + margin)
             for name, (low, high) in header.ranges.items()
             for margin in [RANGE_MARGIN * max(high - low, abs(high))]
         }
+
+    @property
+    def knows_damage(self) -> bool:
+        """Whether it can say how long a damaged bearing has left."""
+        has_stage = self.header.kind != "wear" or "coefficients" in self.arrays
+        return has_stage and self.header.target == "end_of_life"
 
     def check_fits(self, sensor: SensorSettings) -> None:
         """Raise ModelError if the model was trained under other settings than the sensor's."""
@@ -123,19 +134,21 @@ class Model:
         """Return the whole curve for one row of inputs, in the order of `names`."""
         return self.predictor(self.standardised(row))
 
-    def estimate(self, rows: list[list[float]], inputs: Inputs) -> RemainingLife:
-        """Return the published estimate for the mean of the latest rows."""
-        outside = [
+    def outside(self, inputs: Inputs) -> list[str]:
+        """Return the inputs that are beyond the training runs' range, or cannot be checked."""
+        return [
             name
             for name, (low, high) in self._bounds.items()
-            if not low <= inputs.get(name, low) <= high
+            if not low <= inputs.get(name, math.nan) <= high
         ]
+
+    def estimate(self, rows: list[list[float]], outside: list[str]) -> RemainingLife:
+        """Return the published estimate for the mean of the latest rows."""
         row = np.array(rows[0]) if len(rows) == 1 else np.mean(rows, axis=0)
         return publishable(
             self.curve(row),
             self.header.target,
-            "model",
+            "trained",
             calibrated=self.header.calibrated and not outside,
             outside_training=outside,
-            source="trained",
         )

@@ -16,6 +16,8 @@ DEFAULT_RISK = 0.2
 EARLIEST_DATE_S = 946_684_800.0  # The year 2000. An earlier time was counted from zero.
 FURTHEST_DATE_S = 5 * 365 * 86_400.0  # From now. Nobody plans a repair for later than this.
 
+_NO_DATES = dict.fromkeys(("duty", "act_by", "act_by_risk", "next_stop", "next_stop_survival"))
+
 
 class Risk(NamedTuple):
     """The chance of failure before the planner can act, its limit, and both in words."""
@@ -26,8 +28,9 @@ class Risk(NamedTuple):
 
 
 def is_plannable(rul: RemainingLife) -> bool:
-    """A trained model says nothing of a machine that is unlike its own, or not yet known."""
-    return rul.source != "trained" or not (rul.outside_training or "learning" in rul.caveats)
+    """No plan rests on a model that does not know this machine, or on a first look at damage."""
+    is_strange = rul.source != "built_in" and rul.outside_training
+    return not (is_strange or "learning" in rul.caveats or "too_early" in rul.caveats)
 
 
 def with_dates(
@@ -36,7 +39,7 @@ def with_dates(
     """Return the estimate with its dates. A bearing with no damage gets them only on request."""
     is_wanted = planning is not None or rul.since_onset_s is not None
     if not (is_wanted and is_plannable(rul) and now_s >= EARLIEST_DATE_S):
-        return rul
+        return rul if rul.duty is None else structs.replace(rul, **_NO_DATES)
     week = duty.week()
     risk = planning.max_failure_probability if planning else DEFAULT_RISK
     safe_s = Curve(np.array(rul.times_s), np.array(rul.survival)).time_at(1 - risk)

@@ -1,95 +1,60 @@
-"""The default model: the population's life before an alarm, the damage's own pace after it.
+"""The default trained model: the fleet's life before an alarm, and the site's own law after it.
 
-Both stages are Weibull laws whose scale is itself uncertain. Averaging over that doubt turns
-exp(-H) into (1 + H / n)^-n for n failures seen, so a small fleet gives a heavier tail.
-
-Before the alarm: H = n * t^k / sum(life^k), given the age, mixed over the plausible shapes k.
-After it: ln(life left) has location b . (1, ln headroom, ln time since onset).
+The site's law is the built-in one with its constants moved, and with one more term. A site has a
+time scale of its own, so a course that is long by its standards may be nearer to its end.
 """
 
 import math
 
 import numpy as np
 
-from agent.numerics import Floats, kernel
-from agent.prognosis.arrays import Arrays, floats, require, times
+from agent.numerics import Floats
+from agent.prognosis.arrays import Arrays, floats, require
 from agent.prognosis.curve import Curve
+from agent.prognosis.fleet import FleetLife
+from agent.prognosis.law import LAW_INPUTS, TERMS, Law, log_survival
 
-WEAR_INPUTS = ("age_s", "alarmed", "since_onset_s", "rise", "doubt")
-LEAST_HEADROOM = 0.1  # In ln(level): a bearing at the failure level may still run a little.
+WEAR_INPUTS = (*LAW_INPUTS, "alarmed", "doubt")
+_LARGEST_CONSTANT = 10.0  # No fit comes near it, and a curve from more could overflow.
 
 
-def damage_terms(
-    rise: Floats, since_onset_s: Floats, failure_rise: float, onset_offset_s: float
-) -> Floats:
-    """Return (1, ln headroom, ln time since onset) for each frame."""
-    headroom = np.maximum(failure_rise - rise, 0.0) + LEAST_HEADROOM
-    return np.array(
-        [np.ones_like(rise), np.log(headroom), np.log1p(since_onset_s / onset_offset_s)]
-    ).T
+def duration_term(damage_s: float, usual_damage_s: float) -> float:
+    return math.log(max(damage_s, 1e-9) / usual_damage_s)
 
 
 class Wear:
-    """Gives the curve for one row of WEAR_INPUTS."""
+    """Gives the curve for one row of WEAR_INPUTS. A model of the onset has no damage stage."""
 
-    def __init__(self, arrays: Arrays, input_count: int) -> None:
-        require(input_count == len(WEAR_INPUTS), "it has the wrong number of inputs")
-        self.times_s = times(arrays)
-        self._failures = float(floats(arrays, "failures"))
-        # One row for each shape: the shape, the logarithm of its scale, and its weight.
-        self._lives = floats(arrays, "lives", None, 3)
-        shapes, _, weights = self._lives.T
-        is_mixture = len(shapes) and (shapes > 0).all() and (weights > 0).all()
-        require(is_mixture and self._failures > 0, "its life law is not one")
-        self._has_damage_stage = "coefficients" in arrays
-        if self._has_damage_stage:
-            self._coefficients = floats(arrays, "coefficients", 3)
-            self._failure_rise = float(floats(arrays, "failure_rise"))
-            self._onset_offset_s, self._spread, self._onsets, self._patience = positive = [
+    def __init__(self, arrays: Arrays, _input_count: int) -> None:
+        self._fleet = FleetLife(arrays)
+        self._law: Law | None = None
+        if "coefficients" in arrays:
+            *coefficients, self._duration_slope = floats(
+                arrays, "coefficients", len(TERMS) + 1
+            ).tolist()
+            spread, tail, widening, self._usual_damage_s, self._patience = positive = [
                 float(floats(arrays, name))
-                for name in ("onset_offset_s", "spread", "onsets", "patience")
+                for name in ("spread", "tail", "found_widening", "usual_damage_s", "patience")
             ]
-            require(min(positive) > 0, "its damage law is not one")
-            self._log_times = np.log(self.times_s[1:])
+            shift = float(floats(arrays, "found_shift"))
+            constants = (*coefficients, self._duration_slope, shift, spread, widening)
+            is_sound = min(positive) > 0 and tail >= 0.5
+            require(
+                is_sound and max(map(abs, constants)) < _LARGEST_CONSTANT,
+                "its damage law is not one",
+            )
+            self._law = Law(tuple(coefficients), spread, tail, shift, widening)
 
     def __call__(self, row: Floats) -> Curve:
-        age_s, alarmed, _, _, doubt = row.tolist()
-        if not self._has_damage_stage or not (alarmed or doubt):
-            return Curve(self.times_s, self._population(age_s))
-        terms = damage_terms(row[3:4], row[2:3], self._failure_rise, self._onset_offset_s)
-        location = float(terms[0] @ self._coefficients)
-        damaged = _damaged(self._log_times, location, self._spread, self._onsets)
-        if alarmed:
-            return Curve(self.times_s, damaged)
-        chance = 1 / (1 + doubt / self._patience)  # That this unease is the onset.
-        return Curve(self.times_s, chance * damaged + (1 - chance) * self._population(age_s))
-
-    def _population(self, age_s: float) -> Floats:
-        return _conditional(self.times_s, age_s, self._lives, self._failures)
-
-
-@kernel
-def _softplus(value: float) -> float:
-    return value if value > 30 else math.log1p(math.exp(value))
-
-
-@kernel
-def _damaged(log_times: Floats, location: float, spread: float, onsets: float) -> Floats:
-    survival = np.ones(len(log_times) + 1)
-    for index, log_time in enumerate(log_times):
-        log_hazard = (log_time - location) / spread
-        survival[index + 1] = math.exp(-onsets * _softplus(log_hazard - math.log(onsets)))
-    return survival
-
-
-@kernel
-def _conditional(times_s: Floats, age_s: float, lives: Floats, failures: float) -> Floats:
-    log_ages = np.log(age_s + times_s + 1e-9)
-    logs = np.empty((len(lives), len(times_s)))
-    for law in range(len(lives)):
-        shape, log_scale, log_weight = lives[law, 0], lives[law, 1], math.log(lives[law, 2])
-        for index, log_age in enumerate(log_ages):
-            logs[law, index] = log_weight - failures * _softplus(shape * (log_age - log_scale))
-    mixed: Floats = np.exp(logs - logs[:, 0].max()).sum(axis=0)
-    survival: Floats = np.minimum(mixed / mixed[0], 1.0)
-    return survival
+        inputs = dict(zip(WEAR_INPUTS, row.tolist(), strict=True))
+        fleet, law, age_s = self._fleet, self._law, inputs["age_s"]
+        if law is None or not (inputs["alarmed"] or inputs["doubt"]):
+            return Curve(fleet.times_s, fleet.survival(age_s))
+        shift = self._duration_slope * duration_term(inputs["damage_s"], self._usual_damage_s)
+        if inputs["alarmed"]:
+            return law.curve(inputs, shift)
+        errors = (np.log(fleet.times_s[1:]) - law.location(inputs) - shift) / law.spread_for(inputs)
+        damaged = np.append(1.0, np.exp(log_survival(errors, law.tail)))
+        return Curve(
+            fleet.times_s, fleet.with_doubt(age_s, damaged, inputs["doubt"], self._patience)
+        )

@@ -10,11 +10,14 @@ YEAR_S = 365.25 * 86_400
 LONGEST_DAMAGED_S = YEAR_S  # The runs behind the estimates last weeks at most.
 LONGEST_SOUND_S = 20 * YEAR_S  # Grease and seals give out long before a rating of more.
 
+TOO_EARLY = "too early to tell"
 CAVEATS = {
     "damaged_when_first_seen": "The damage was there when watching began, so its pace is "
     "little known.",
     "model_set_aside": "This machine is outside the trained model's experience, so the built-in "
     "law is used.",
+    "too_early": "Inspect the bearing, and do not wait for a figure.",
+    "age_unknown": "The bearing's age is not stated, which widens the range.",
     "steady": "The damage has not grown of late. The estimate lengthens while that lasts.",
     "collapsing": "The level is rising fast.",
 }
@@ -39,12 +42,15 @@ def life_summary(rul: RemainingLife | None, condition: Condition) -> LifeSummary
     if condition in ALARMS:
         if rul is None or _source(rul) == "rating":  # An earlier version may have stored one.
             return LifeSummary("no estimate yet", "", "", "")
-        return LifeSummary(f"{life_span(rul)} left", "", plan_text(rul), caveat_text(rul))
+        headline = TOO_EARLY if "too_early" in rul.caveats else f"{life_span(rul)} left"
+        return LifeSummary(headline, "", plan_text(rul), caveat_text(rul))
     headline = "no damage seen" if condition == "healthy" else "no damage seen so far"
     if rul is None:
         return LifeSummary(headline, "", "", "")
     if rul.outside_training:
         return LifeSummary(headline, "", "", _outside_text(rul))
+    if "learning" in rul.caveats:
+        return LifeSummary(headline, "", "", "")
     second = f"{_subject(rul)}: {life_span(rul)}"
     return LifeSummary(headline, second, plan_text(rul), caveat_text(rul))
 
@@ -53,7 +59,8 @@ def life_text(rul: RemainingLife | None) -> str:
     """Return the sentences on the remaining life that an alert carries."""
     if rul is None:
         return "There is no estimate of the life left."
-    figure = f"{_subject(rul).capitalize()}: {life_span(rul)}."
+    span = TOO_EARLY if "too_early" in rul.caveats else life_span(rul)
+    figure = f"{_subject(rul).capitalize()}: {span}."
     return " ".join(filter(None, (figure, plan_text(rul), caveat_text(rul))))
 
 

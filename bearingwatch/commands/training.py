@@ -31,6 +31,18 @@ ModelKind = Annotated[
         "--model", help="wear holds up best on a new bearing; the others are the paper's."
     ),
 ]
+ScoredKind = Annotated[
+    Literal["built_in", "wear", "cox", "gbsa", "rsf", "mtlr", "bnnsurv"],
+    typer.Option(
+        "--model",
+        help="built_in is the law that needs no training, wear the default, and the others the "
+        "paper's.",
+    ),
+]
+InputSet = Annotated[
+    Literal["all", "paper"],
+    typer.Option(help="For the paper's models: with the signatures and their growth, or without."),
+]
 TargetOption = Annotated[Target, typer.Option("--target", help="What to estimate the time to.")]
 Labels = Annotated[
     str,
@@ -79,6 +91,7 @@ def train(
     size: Size = "small",
     average: Average = 1,
     censoring: Censoring = 0,
+    inputs: InputSet = "all",
     warm_start: Annotated[
         Path | None,
         typer.Option(metavar="MODEL", help="Start mtlr or bnnsurv from this model's weights."),
@@ -97,14 +110,19 @@ def train(
     if out.is_dir():
         raise typer.BadParameter(f"{out} is a folder; name a file", param_hint="--out")
     earlier = load_model(warm_start) if warm_start else None
-    recipe = Recipe(kind, target, SIZES[size], average, censoring / 100, seed, earlier)
+    recipe = Recipe(kind, target, SIZES[size], average, censoring / 100, seed, earlier, inputs)
     lives = _lives(runs, config, manifest, target, labels, workers, cache)
     say(_endings(lives))
     model = training.train(lives, recipe, workers)
     save_model(model, out)
     for name, scores in model.header.held_out_scores.items():
+        subject = (
+            "On the same frames, the built-in law"
+            if name == "built_in"
+            else f"Held out, the {name}"
+        )
         say(
-            f"Held out, the {name} has an MAE of {duration(scores['mae_s'] or 0)} "
+            f"{subject} has an MAE of {duration(scores['mae_s'] or 0)} "
             f"and a log error of {scores['log_error']:.2f}; "
             f"its 80% interval covers {scores['coverage']:.0%}."
         )
@@ -114,7 +132,7 @@ def train(
 def evaluate(
     runs: Runs,
     config: Config = DEFAULT_CONFIG,
-    kind: ModelKind = "wear",
+    kind: ScoredKind = "wear",
     target: TargetOption = "end_of_life",
     score_from: Annotated[
         str,
@@ -123,6 +141,10 @@ def evaluate(
             help="Each run's first scored frame. A file has the columns run and scored_from.",
         ),
     ] = "alarm",
+    hold_out: Annotated[
+        Literal["bearing", "rig"],
+        typer.Option(help="A rig is each folder named here, or else each machine or subfolder."),
+    ] = "bearing",
     folds: Annotated[
         int | None,
         typer.Option(min=2, help="Groups of bearings.", show_default="one for each bearing"),
@@ -136,25 +158,35 @@ def evaluate(
     size: Size = "small",
     average: Average = 1,
     censoring: Censoring = 0,
+    inputs: InputSet = "all",
     seed: Seed = 0,
     jobs: Jobs = None,
     cluster: Cluster = None,
     cache: Cache = True,
 ) -> None:
-    """Score a kind of model on whole bearings held out, beside a constant."""
+    """Score the built-in law, or a model with whole bearings or rigs held out."""
     workers = _workers("evaluate", [kind], jobs, cluster)
     from trainer.models.recipe import SIZES, Recipe
     from trainer.reports import held_out
     from trainer.scoring import evaluation
 
     lives = _lives(runs, config, manifest, target, labels, workers, cache)
-    note(_endings(lives))
-    recipe = Recipe(kind, target, SIZES[size], average, censoring / 100, seed)
-    result = evaluation.evaluate(lives, recipe, workers, folds=folds, score_from=score_from)
+    trained = "wear" if kind == "built_in" else kind
+    recipe = Recipe(trained, target, SIZES[size], average, censoring / 100, seed, inputs=inputs)
+    result = evaluation.evaluate(
+        lives,
+        recipe,
+        workers,
+        folds=folds,
+        score_from=score_from,
+        hold_out=hold_out,
+        is_law=kind == "built_in",
+    )
     if as_json:
         say_json(held_out.as_json(result))
     else:
         _show(held_out.summary(result), held_out.tables(result, brief=True))
+    note(_endings(lives))
     if report:
         held_out.write_report(result, report, [_endings(lives)])
         note(f"Wrote {report}.")
@@ -266,7 +298,8 @@ def _lives(
         raise typer.BadParameter("onsets are labels only for --target onset", param_hint="--labels")
     settings = load_settings(config)
     return labelled(
-        extract_lives(find_runs(paths, manifest), settings, workers, _cache_dir(cache)), labels
+        extract_lives(find_runs(paths, manifest), settings, workers, _cache_dir(cache), paths),
+        labels,
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from agent.errors import TrainingError
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model, save_model
-from benchmarks.prognosis import censored_fleet, whole_life_scores
+from benchmarks.models import censored_fleet, whole_life_scores
 from simulator.synthetic.lives import draw_fleet
 from tests.harness.fleets import FAILING, SMALL_RIG, life_of, removed_at
 from trainer.data.labels import labelled

@@ -3,6 +3,7 @@
 import logging
 import os
 import zipfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -16,18 +17,28 @@ from simulator.recordings.runs import Run
 log = logging.getLogger(__name__)
 
 _SOURCES = ("agent", "simulator/recordings", "trainer/data")
+_LAW = "agent/prognosis/built_in.py"  # Fitted from the columns, and plays no part in them.
 
 
 def default_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bearingwatch"
 
 
-def path_for(run: Run, sensor: SensorSettings, folder: Path | None) -> Path | None:
-    """Return where a run's columns belong. Trend tables are quick to read, and have no place."""
-    if folder is None or not run.files:
-        return None
-    stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in run.files]
-    return folder / f"{xxhash.xxh3_128_hexdigest(repr((_program(), sensor, stamps)).encode())}.npz"
+def paths_for(
+    machine: Sequence[tuple[Run, SensorSettings]], folder: Path | None
+) -> list[Path | None]:
+    """Return where the columns of each of a machine's runs belong. Each depends on the others.
+
+    Trend tables alone are quick to read, and have no place.
+    """
+    if folder is None or not any(run.files for run, _ in machine):
+        return [None] * len(machine)
+    facts = [
+        (sensor, sensor.bearings, [_stamp(path) for path in run.files or [run.path]])
+        for run, sensor in machine
+    ]
+    key = xxhash.xxh3_128_hexdigest(repr((_program(), facts)).encode())
+    return [folder / f"{key}-{place}.npz" for place in range(len(machine))]
 
 
 def load(path: Path | None) -> dict[str, Floats] | None:
@@ -53,8 +64,15 @@ def store(path: Path | None, columns: dict[str, Floats]) -> None:
         log.warning("features are not cached in %s: %s", path.parent, error.strerror)
 
 
+def _stamp(path: Path) -> tuple[str, int, int]:
+    status = path.stat()
+    return str(path), status.st_size, status.st_mtime_ns
+
+
 @cache
 def _program() -> str:
+    """Return a digest of all the code between a file and its columns, the detector among it."""
     root = Path(__file__).parents[2]
     files = sorted(path for folder in _SOURCES for path in (root / folder).rglob("*.py"))
+    files = [path for path in files if path != root / _LAW]
     return xxhash.xxh3_128_hexdigest(b"".join(path.read_bytes() for path in files))

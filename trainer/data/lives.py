@@ -1,25 +1,25 @@
 """A life: what the agent's own monitor knew at each frame of a run, and how the run ended."""
 
 import logging
-import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from msgspec import structs
 
-from agent.bearing import BANDS
 from agent.detection.rulsurv import paper_levels
 from agent.errors import TrainingError
 from agent.messages import Target
+from agent.monitor.machines import Machines
 from agent.monitor.monitor import Assessment, Monitor
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings, Settings
 from simulator.recordings.manifest import Ending, count_endings
-from simulator.recordings.runs import Run
+from simulator.recordings.runs import Run, by_machine, interleave
 from trainer.data import cache
 from trainer.workers import Workers
 
@@ -44,6 +44,7 @@ class Life:
     life_s: float
     is_assumed: bool = False  # No manifest says how it ended.
     onset: int | None = None
+    rig: str = ""  # Lives of one rig can be held out together.
 
     def __len__(self) -> int:
         return len(self.age_s)
@@ -71,27 +72,41 @@ class Life:
 
 
 def extract_lives(
-    runs: Sequence[Run], settings: Settings, workers: Workers, cache_dir: Path | None = None
+    runs: Sequence[Run],
+    settings: Settings,
+    workers: Workers,
+    cache_dir: Path | None = None,
+    rigs: Sequence[Path] = (),
 ) -> list[Life]:
-    """Follow each run with a monitor, or recall the result. Few frames are in memory at once."""
+    """Follow each run with a monitor, or recall the result. Few frames are in memory at once.
+
+    The runs of one machine are followed together. `rigs` are folders that each hold one rig's.
+    """
     runs = _without_older_exports(runs)
     tasks = [(run.absolute(), _without_model(run.settings(settings))) for run in runs]
-    paths = [cache.path_for(*task, cache_dir) for task in tasks]
-    found = [cache.load(path) for path in paths]
-    missing = [place for place, columns in enumerate(found) if columns is None]
-    size = sum(file.stat().st_size for place in missing for file in runs[place].files)
-    results = workers.map(
-        _follow, [tasks[place] for place in missing], "Reading runs", is_light=size < LIGHT_BYTES
+    groups = by_machine([sensor for _, sensor in tasks])
+    machines = [[tasks[place] for place in group] for group in groups]
+    paths = [cache.paths_for(machine, cache_dir) for machine in machines]
+    recalled = [list(map(cache.load, each)) for each in paths]
+    missing = [number for number, each in enumerate(recalled) if None in each]
+    size = sum(
+        file.stat().st_size for at in missing for run, _ in machines[at] for file in run.files
     )
-    for place, result in zip(missing, results, strict=True):
-        found[place] = result
-        cache.store(paths[place], result)
+    results = workers.map(
+        _follow, [machines[at] for at in missing], "Reading runs", is_light=size < LIGHT_BYTES
+    )
+    for number, result in zip(missing, results, strict=True):
+        recalled[number] = list(result)
+        for path, columns in zip(paths[number], result, strict=True):
+            cache.store(path, columns)
+    found = dict(zip(chain(*groups), chain(*recalled), strict=True))
     names = Counter(run.name for run in runs)
     lives = []
-    for (run, sensor), columns in zip(tasks, found, strict=True):
+    for place, (run, sensor) in enumerate(tasks):
+        each = found[place]
         name = run.name if names[run.name] == 1 else f"{run.path.parent.name}/{run.name}"
-        if columns and columns["age_s"][-1] > columns["age_s"][0]:
-            lives.append(_life(name, run, sensor, columns))
+        if each and each["age_s"][-1] > each["age_s"][0]:
+            lives.append(replace(_life(name, run, sensor, each), rig=_rig(run, sensor, rigs)))
         else:
             log.warning("%s has fewer than two frames of a running machine; left out", run.path)
     if not lives:
@@ -107,25 +122,47 @@ def describe_endings(lives: Sequence[Life]) -> str:
     return text
 
 
-def _follow(task: tuple[Run, SensorSettings]) -> Columns:
-    run, sensor = task
-    return columns_of(run.assessments(Monitor(sensor, name=run.name)))
-
-
 def columns_of(assessments: Iterable[Assessment]) -> Columns:
     """Gather the values that every judged frame has."""
-    rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    count = 0
+    table = _Table()
     for each in assessments:
-        if each.inputs and each.reading:
+        table.add(each)
+    return table.columns()
+
+
+class _Table:
+    def __init__(self) -> None:
+        self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    def add(self, each: Assessment | None) -> None:
+        if each and each.inputs and each.reading:
             levels = paper_levels(next(iter(each.reading.channels.values())))
             others = {"frame": each.status.frame, "kl": each.status.highest_kl}
-            values = each.inputs | dict.fromkeys(BANDS, math.nan) | levels | others
-            for name, value in values.items():
-                rows[name].append(value)
-            count += 1
-    whole = {name: np.array(values) for name, values in rows.items() if len(values) == count}
-    return {name: values for name, values in whole.items() if np.isfinite(values).all()}
+            for name, value in (each.inputs | levels | others).items():
+                self._values[name].append(value)
+
+    def columns(self) -> Columns:
+        count = max(map(len, self._values.values()), default=0)
+        whole = {name: np.array(each) for name, each in self._values.items() if len(each) == count}
+        return {name: values for name, values in whole.items() if np.isfinite(values).all()}
+
+
+def _follow(machine: list[tuple[Run, SensorSettings]]) -> list[Columns]:
+    monitors = [Monitor(sensor, name=str(place)) for place, (_, sensor) in enumerate(machine)]
+    machines, tables = Machines(), [_Table() for _ in machine]
+    for monitor in monitors:
+        machines.add(monitor)
+    for place, step in interleave([run.steps(sensor) for run, sensor in machine]):
+        tables[place].add(step.assess(monitors[place], machines.neighbours(monitors[place])))
+    return [table.columns() for table in tables]
+
+
+def _rig(run: Run, sensor: SensorSettings, folders: Sequence[Path]) -> str:
+    """Return the named folder that holds a run, else its machine, else the folder that it is in."""
+    holding = [each for each in folders if each.resolve() in run.path.resolve().parents]
+    if holding and len(folders) > 1:
+        return str(max(holding, key=lambda each: len(each.resolve().parts)))
+    return sensor.machine or str(run.path.parent)
 
 
 def _life(name: str, run: Run, sensor: SensorSettings, columns: Columns) -> Life:

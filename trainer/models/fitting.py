@@ -1,5 +1,6 @@
 """Fit any kind of model, and wrap its arrays with all that a model file says about itself."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from msgspec import structs
 from agent.errors import TrainingError
 from agent.numerics import Floats
 from agent.prognosis.arrays import Arrays
+from agent.prognosis.inputs import SIGNATURE_INPUTS
 from agent.prognosis.model import Header, Model, Training, alarm_settings, describe_inputs
 from agent.prognosis.wear import WEAR_INPUTS
 from trainer.data.lives import Life
@@ -18,6 +20,11 @@ from trainer.models.wear import fit_wear
 FEWEST_FAILURES = 5  # For an estimate to be called calibrated.
 FEWEST_EVENT_ROWS = 4
 COURSE_INPUTS = ["age_s", "alarmed", "since_onset_s", "rise"]
+GROWTH_INPUTS = ["damage_s", "steady_rise", "surge"]
+
+# The wear model's law holds at any pace, so it is trusted further from its runs than the others.
+WEAR_REACH = 5.0  # Times the longest life.
+LEVEL_REACH = math.log(2.0)  # Beyond the normal levels seen.
 
 
 def fit(lives: Sequence[Life], recipe: Recipe) -> Model:
@@ -36,7 +43,8 @@ def fit(lives: Sequence[Life], recipe: Recipe) -> Model:
             raise TrainingError("censoring, averaging and warm starts are not for the wear model")
         count = len(WEAR_INPUTS)
         unscaled = {"centre": np.zeros(count), "scale": np.ones(count)}
-        model = _model(list(WEAR_INPUTS), {**fit_wear(lives, recipe.target), **unscaled}, recipe)
+        arrays = {**fit_wear(lives, recipe.target, recipe.law), **unscaled}
+        model = _model(list(WEAR_INPUTS), arrays, recipe)
     else:
         rows = rows_of(lives, _input_names(lives, recipe), recipe.target, recipe.average_frames)
         step_s = min(life.interval_s for life in lives)
@@ -44,7 +52,7 @@ def fit(lives: Sequence[Life], recipe: Recipe) -> Model:
     header = structs.replace(
         model.header,
         settings=_alarm_settings(lives) if "alarmed" in model.names else {},
-        ranges=_ranges(lives, model.names),
+        ranges=_ranges(lives, model),
         # Only the wear model's spread is fitted to bearings that were held out.
         calibrated=recipe.kind == "wear" and len(by_ending["failed"]) >= FEWEST_FAILURES,
         training=Training(**by_ending, seed=recipe.seed),
@@ -91,7 +99,15 @@ def _model(names: list[str], arrays: Arrays, recipe: Recipe) -> Model:
 
 
 def _input_names(lives: Sequence[Life], recipe: Recipe) -> list[str]:
-    names = shared_features(lives) + (COURSE_INPUTS if recipe.target == "end_of_life" else [])
+    has_course = recipe.target == "end_of_life"
+    names = shared_features(lives) + (COURSE_INPUTS if has_course else [])
+    if recipe.inputs == "all" or recipe.warm_start:
+        names += [
+            name
+            for name in (*SIGNATURE_INPUTS, "signature_rise")
+            if all(life.columns[name].any() for life in lives)
+        ]
+        names += GROWTH_INPUTS if has_course else []
     if earlier := recipe.warm_start:
         if missing := [name for name in earlier.names if name not in names]:
             raise TrainingError(
@@ -128,12 +144,19 @@ def _alarm_settings(lives: Sequence[Life]) -> dict[str, str]:
     return first
 
 
-def _ranges(lives: Sequence[Life], names: list[str]) -> dict[str, tuple[float, float]]:
-    return {
+def _ranges(lives: Sequence[Life], model: Model) -> dict[str, tuple[float, float]]:
+    """Return the span of each input, and of what tells one kind of machine from another."""
+    is_wear = model.header.kind == "wear"
+    ranges = {
         name: (
             min(float(life.columns[name].min()) for life in lives),
             max(float(life.columns[name].max()) for life in lives),
         )
-        for name in [*names, "shaft_rpm"]
-        if name not in ("alarmed", "doubt")
+        for name in [*(["normal_level"] if is_wear else model.names), "shaft_rpm"]
+        if name != "alarmed" and all(name in life.columns for life in lives)
     }
+    if is_wear:
+        ranges["age_s"] = (0.0, WEAR_REACH * max(life.life_s for life in lives))
+    if levels := ranges.get("normal_level"):
+        ranges["normal_level"] = (levels[0] - LEVEL_REACH, levels[1] + LEVEL_REACH)
+    return ranges

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from agent.messages import Target
+from agent.prognosis.built_in import BUILT_IN
+from agent.prognosis.law import Law
 from agent.prognosis.model import Kind, Model
 
+InputSet = Literal["paper", "all"]
 SizeName = Literal["small", "medium", "large"]
 
 
@@ -29,7 +32,10 @@ SIZES: dict[SizeName, Size] = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """`censoring` is the share of rows to censor at random, as in the paper's experiments."""
+    """`censoring` is the share of rows to censor at random, as in the paper's experiments.
+
+    `law` is where the wear model starts from. `inputs` is for the paper's five models.
+    """
 
     kind: Kind = "wear"
     target: Target = "end_of_life"
@@ -38,3 +44,5 @@ class Recipe:
     censoring: float = 0.0
     seed: int = 0
     warm_start: Model | None = None
+    inputs: InputSet = "all"
+    law: Law = BUILT_IN

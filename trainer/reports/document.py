@@ -86,13 +86,15 @@ def rendered(figure: Figure) -> bytes:
 
 
 def write_page(
-    path: Path, title: str, summary: Sequence[str], parts: Sequence[Table | Plot]
+    path: Path, title: str, summary: Sequence[str], parts: Sequence[Table | Plot], verdict: str = ""
 ) -> None:
     """Write a page that needs no other file and runs no script."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("trainer.reports", "."), autoescape=True
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    page = environment.get_template("page.html").render(title=title, summary=summary, parts=parts)
+    page = environment.get_template("page.html").render(
+        title=title, verdict=verdict, summary=summary, parts=parts
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(page, encoding="utf-8")

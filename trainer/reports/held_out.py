@@ -1,10 +1,12 @@
 """The report of `evaluate`."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.ticker import NullFormatter
 
 from trainer.reports.document import (
     BLUE,
@@ -17,6 +19,7 @@ from trainer.reports.document import (
     rendered,
     write_page,
 )
+from trainer.reports.verdict import verdict
 from trainer.scoring.evaluation import CONTENDERS, Evaluation, Scores
 
 FORMAT_VERSION = 1
@@ -34,6 +37,11 @@ _METRICS = {
     "log_error": _Metric("Log error", "Log error", "|ln(median / true)|; lower is better"),
     "coverage": _Metric("Coverage", "Coverage", "of the 80% interval; should be near 0.8"),
     "width_s": _Metric("Width", "Width", "of the 80% interval, where bounded"),
+    "width_ratio": _Metric("Width as a ratio", "Ratio", "its upper end over its lower"),
+    "quantile_score": _Metric(
+        "Quantile score", "Score", "charges for width and misses; lower is better"
+    ),
+    "leaps": _Metric("Leaps", "Leaps", "share of medians 1.5 times off the one before"),
     "unbounded": _Metric("Unbounded", "Unbounded", "share of intervals with no upper end"),
     "cra": _Metric("CRA", "CRA", "cumulative relative accuracy; 1 is best"),
     "alpha_lambda": _Metric("α-λ accuracy", "α-λ", "share within ±20%; 1 is best"),
@@ -43,18 +51,27 @@ _METRICS = {
     "phm_2012": _Metric("PHM 2012 score", "PHM", "1 is best"),
 }
 _BRIEF = ("mae_s", "log_error", "coverage")
+_BY_RIG = ("log_error", "coverage", "width_ratio", "quantile_score")
 
 
 def summary(evaluation: Evaluation) -> list[str]:
-    recipe = evaluation.recipe
-    lines = [
-        f"The {recipe.kind} model for {recipe.target}, on {len(evaluation.bearings)} bearings held "
-        f"out in {evaluation.folds} folds. The constant is the training bearings' median life left."
-    ]
-    if evaluation.unscored:
-        lines.append(
-            f"With no frames to score, and only trained on: {', '.join(evaluation.unscored)}."
+    """Return the verdict, and then what was scored."""
+    recipe, count = evaluation.recipe, len(evaluation.bearings)
+    if evaluation.is_law:
+        scope = (
+            f"The built-in law, on the frames under an alarm of {count} bearings. Nothing was "
+            "fitted to these runs, unless they are the public ones from which the law comes."
         )
+    else:
+        scope = (
+            f"The {recipe.kind} model for {recipe.target}, on {count} bearings held out "
+            f"{'by rig ' * (evaluation.hold_out == 'rig')}in {evaluation.folds} folds."
+        )
+    if evaluation.overall["constant"]:
+        scope += " The constant is the median life left of the bearings that were not held out."
+    lines = [verdict(evaluation), scope]
+    if evaluation.unscored:
+        lines.append(f"With no frames to score: {', '.join(evaluation.unscored)}.")
     return lines
 
 
@@ -67,11 +84,7 @@ def tables(evaluation: Evaluation, *, brief: bool) -> list[Table]:
         "The model's score, with the constant's in brackets. A censored bearing has no true life.",
         ["Bearing", "Frames", *(_heading(_METRICS[name].short, name, unit) for name in names)],
         [
-            [each.name, str(len(each.age_s))]
-            + [
-                "{} ({})".format(*(_cell(each.scores[who], name, unit) for who in CONTENDERS))
-                for name in names
-            ]
+            [each.name, str(len(each.age_s)), *(_pair(each.scores, name, unit) for name in names)]
             for each in evaluation.bearings
         ],
     )
@@ -89,19 +102,38 @@ def tables(evaluation: Evaluation, *, brief: bool) -> list[Table]:
         ],
         labels=2,
     )
-    return [by_bearing, overall]
+    if evaluation.built_in:
+        overall.header.append("Built-in law")
+        for row, name in zip(overall.rows, _METRICS, strict=True):
+            row.append(_cell(evaluation.built_in, name, unit))
+    if evaluation.hold_out != "rig":
+        return [by_bearing, overall]
+    by_rig = Table(
+        "By rig",
+        "The model's score, with the constant's in brackets.",
+        ["Rig", *(_heading(_METRICS[name].short, name, unit) for name in _BY_RIG)],
+        [
+            [rig, *(_pair(scores, name, unit) for name in _BY_RIG)]
+            for rig, scores in evaluation.by_rig().items()
+        ],
+    )
+    return [by_bearing, by_rig, overall]
 
 
 def as_json(evaluation: Evaluation) -> dict[str, object]:
     return {
         "format_version": FORMAT_VERSION,
-        "model": evaluation.recipe.kind,
+        "verdict": verdict(evaluation),
+        "model": "built_in" if evaluation.is_law else evaluation.recipe.kind,
         "target": evaluation.recipe.target,
         "seed": evaluation.recipe.seed,
         "folds": evaluation.folds,
+        "hold_out": evaluation.hold_out,
         "overall": evaluation.overall,
+        "built_in": evaluation.built_in,
+        "rigs": evaluation.by_rig(),
         "bearings": [
-            {"name": each.name, "frames": len(each.age_s), **each.scores}
+            {"name": each.name, "rig": each.rig, "frames": len(each.age_s), **each.scores}
             for each in evaluation.bearings
         ],
         "unscored": evaluation.unscored,
@@ -109,9 +141,11 @@ def as_json(evaluation: Evaluation) -> dict[str, object]:
 
 
 def write_report(evaluation: Evaluation, path: Path, notes: Sequence[str]) -> None:
-    by_bearing, overall = tables(evaluation, brief=False)
-    parts: list[Table | Plot] = [overall, _courses(evaluation), _by_bearing(evaluation), by_bearing]
-    write_page(path, "Remaining life on held-out bearings", [*notes, *summary(evaluation)], parts)
+    by_bearing, *others = tables(evaluation, brief=False)
+    plots = [_courses(evaluation), _by_bearing(evaluation)]
+    opening, *scope = summary(evaluation)
+    parts: list[Table | Plot] = [*reversed(others), *plots, by_bearing]
+    write_page(path, "Remaining life on held-out bearings", [*notes, *scope], parts, opening)
 
 
 def _unit(evaluation: Evaluation) -> tuple[float, str]:
@@ -125,7 +159,13 @@ def _heading(label: str, name: str, unit: tuple[float, str]) -> str:
 
 def _cell(scores: Scores, name: str, unit: tuple[float, str]) -> str:
     value = scores.get(name, np.nan)
-    return number(value / unit[0]) if name.endswith("_s") else number(value, 2)
+    if name.endswith("_s"):
+        return number(value / unit[0])
+    return number(value, 1 if name.endswith("_ratio") else 2)
+
+
+def _pair(scores: dict[str, Scores], name: str, unit: tuple[float, str]) -> str:
+    return "{} ({})".format(*(_cell(scores[who], name, unit) for who in CONTENDERS))
 
 
 def _courses(evaluation: Evaluation) -> Plot:
@@ -138,14 +178,17 @@ def _courses(evaluation: Evaluation) -> Plot:
                 bearing.estimates["model"],
                 bearing.truth.time / size,
             )
-            constant = bearing.estimates["constant"].median_s / size
-            top = 1.15 * max(1.5 * true[0], constant[0], np.quantile(model.median_s, 0.9) / size)
-            upper = np.minimum(model.p90_s / size, top)
-            axes.fill_between(
-                age, model.p10_s / size, upper, color=BLUE, alpha=0.16, lw=0, label="80% interval"
-            )
+            is_bounded = np.isfinite(model.p90_s)
+            upper = np.where(is_bounded, model.p90_s, model.last_s) / size
+            band = partial(axes.fill_between, age, model.p10_s / size, upper, lw=0)
+            band(color=BLUE, alpha=0.16, label="80% interval")
+            if not is_bounded.all():
+                band(
+                    ~is_bounded, facecolor="none", edgecolor=BLUE, hatch="///", label="no upper end"
+                )
             axes.plot(age, model.median_s / size, color=BLUE, label="median")
-            axes.plot(age, constant, color=GREY, ls="--", label="constant")
+            if constant := bearing.estimates.get("constant"):
+                axes.plot(age, constant.median_s / size, color=GREY, ls="--", label="constant")
             is_known = bearing.truth.observed.all()
             axes.plot(
                 age,
@@ -154,8 +197,11 @@ def _courses(evaluation: Evaluation) -> Plot:
                 ls="-" if is_known else ":",
                 label="true" if is_known else "at least",
             )
-            axes.set(title=bearing.name, ylim=(0, top))
-        note = "Each bearing is estimated by a model that never saw it."
+            axes.set(title=bearing.name, yscale="log")
+            axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        note = "The scale is logarithmic, so that each band is shown whole."
+        if not evaluation.is_law:
+            note += " Each bearing is estimated by a model that never saw it."
         if len(bearings) < len(evaluation.bearings):
             note += f" The first {MOST_PANELS} are shown."
         return Plot("courses", "Estimates as the life runs down", note, rendered(figure))
@@ -165,7 +211,9 @@ def _by_bearing(evaluation: Evaluation) -> Plot:
     bearings = [each for each in evaluation.bearings if "mae_s" in each.scores["model"]]
     with panels(2, 2, "bearings, in the order of the model's score", "") as (figure, grid):
         for axes, name in zip(grid, ("log_error", "coverage"), strict=True):
-            values = np.array([[each.scores[who][name] for who in CONTENDERS] for each in bearings])
+            values = np.array(
+                [[each.scores[who].get(name, np.nan) for who in CONTENDERS] for each in bearings]
+            )
             model, constant = values[np.argsort(values[:, 0])].T
             axes.plot(constant, "s", color=GREY, ms=4, label="constant")
             axes.plot(model, "o", color=BLUE, ms=5, label="model")

@@ -10,10 +10,27 @@ from trainer.scoring.censored import Outcomes, survival_at
 ALPHA = 0.2  # The tolerance of the alpha-lambda accuracy and the prognostic horizon.
 LAMBDAS = np.arange(10) / 10
 LEAST_ESTIMATE_S = 60.0
+LEAP = 1.5
 
 
 def log_error(predicted_s: Floats, true_s: Floats) -> float:
     return float(np.abs(np.log(np.maximum(predicted_s, LEAST_ESTIMATE_S) / true_s)).mean())
+
+
+def quantile_score(p10_s: Floats, median_s: Floats, p90_s: Floats, true_s: Floats) -> float:
+    """Return twice the mean pinball loss of the three quantiles, on the logarithm of time.
+
+    It is a proper score: no wider or narrower range than the true one does better on average.
+    """
+    errors = np.log(true_s / np.array([p10_s, median_s, p90_s]))
+    levels = np.array([[0.1], [0.5], [0.9]])
+    return float(2 * np.maximum(levels * errors, (levels - 1) * errors).mean())
+
+
+def leaps(predicted: Floats) -> float:
+    """Return the share of estimates that differ from the one before by more than LEAP."""
+    steps = np.abs(np.diff(np.log(predicted)))
+    return float((steps > np.log(LEAP)).mean()) if len(steps) else np.nan
 
 
 def cra(predicted: Floats, true: Floats) -> float:

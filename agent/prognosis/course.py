@@ -1,0 +1,105 @@
+"""The course of a bearing's damage, kept in a few numbers that hold no unit of time."""
+
+from msgspec import Struct
+
+from agent.prognosis.inputs import Inputs
+from agent.prognosis.observation import Observation
+
+LEVEL_GAIN = 0.2  # The steady level is about the mean of the last nine frames.
+SCATTER_GAIN = 0.05
+JUMP = 3.0  # Times the scatter between frames. A rise by more is followed at once.
+LEAST_SCATTER = 0.01
+RECENT = 16  # "Of late" is about this fraction of the course: its last sixteenth.
+GROWTH = 0.1  # In ln(level). Less than this is within a machine's daily swing.
+
+
+class DamageCourse(Struct, kw_only=True, omit_defaults=True):
+    """Levels are ln(level / normal). Ages are running time while watched."""
+
+    age_s: float | None = None
+    rise: float = 0.0
+    scatter: float = 0.05
+    level: float = 0.0
+    recent_level: float = 0.0
+    signature: float = 0.0
+    onset_age_s: float | None = None
+    last_sign_age_s: float = 0.0  # Of the last frame that was uneasy or under an alarm.
+    is_confirmed: bool = False  # An alarm has stood since the onset.
+    is_relapse: bool = False  # The alarm came back before the course was forgotten.
+    peak: float = 0.0
+    grown_level: float = 0.0
+    grown_age_s: float = 0.0
+    alarm_age_s: float | None = None
+    uneasy_frames: int = 0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the level has set no new high for three quarters of the course."""
+        if self.onset_age_s is None or self.age_s is None:
+            return False
+        return self.age_s - self.onset_age_s > 4 * (self.grown_age_s - self.onset_age_s)
+
+    def update(self, seen: Observation, interval_s: float) -> Inputs:
+        """Follow a judged frame. `interval_s` stands in where no time has been seen to pass."""
+        step_s = max(seen.age_s - self.age_s, 0.0) if self.age_s is not None else 0.0
+        self.age_s = seen.age_s
+        uneasy = not (seen.alarmed or seen.quiet or seen.learning)
+        self.uneasy_frames += uneasy
+        self._smooth(seen)
+        self._date_onset(seen, uneasy, step_s)
+        damage_s = surge = 0.0
+        if self.onset_age_s is None:
+            self.peak = self.recent_level = self.grown_level = self.level
+            self.grown_age_s = seen.age_s
+        else:
+            damage_s = max(seen.age_s - self.onset_age_s, step_s) or interval_s
+            kept = (1 - step_s / damage_s) ** RECENT
+            self.recent_level += (1 - kept) * (self.level - self.recent_level)
+            surge, self.peak = max(self.level - self.recent_level, 0.0), max(self.peak, self.level)
+            if self.level > self.grown_level + GROWTH:
+                self.grown_level, self.grown_age_s = self.level, seen.age_s
+        return {
+            "age_s": seen.age_s + (seen.unwatched_s or 0.0),
+            "age_known": float(seen.unwatched_s is not None),
+            "alarmed": float(seen.alarmed),
+            "since_onset_s": 0.0 if self.alarm_age_s is None else seen.age_s - self.alarm_age_s,
+            "damage_s": damage_s,
+            "found_damaged": float(seen.damaged_when_first_seen),
+            "rise": seen.rise,
+            "steady_rise": self.level,
+            "peak_rise": self.peak,
+            "surge": surge,
+            "signature_rise": self.signature,
+            "doubt": float(self.uneasy_frames) if uneasy else 0.0,
+        }
+
+    def _smooth(self, seen: Observation) -> None:
+        self.level += LEVEL_GAIN * (seen.rise - self.level)
+        self.level = max(self.level, seen.rise - JUMP * self.scatter)
+        change = min(abs(seen.rise - self.rise), JUMP * self.scatter + LEAST_SCATTER)
+        self.scatter += SCATTER_GAIN * (change - self.scatter)
+        self.signature += LEVEL_GAIN * (seen.signature_rise - self.signature)
+        self.rise = seen.rise
+
+    def _date_onset(self, seen: Observation, uneasy: bool, step_s: float) -> None:
+        """A spall may be rolled smooth for a while, so a course outlasts its alarm.
+
+        It is forgotten once the calm has lasted as long as the signs did.
+        """
+        if seen.alarmed:
+            if self.alarm_age_s is None:
+                self.alarm_age_s, self.is_relapse = seen.age_s, self.is_confirmed
+            dated_s = self.alarm_age_s if seen.onset_age_s is None else seen.onset_age_s
+            if not self.is_relapse or self.onset_age_s is None or dated_s < self.onset_age_s:
+                self.onset_age_s = dated_s
+            self.is_confirmed, self.last_sign_age_s = True, seen.age_s
+            return
+        self.alarm_age_s = None
+        if uneasy and not self.is_confirmed:
+            self.last_sign_age_s = seen.age_s
+            if self.onset_age_s is None:
+                self.onset_age_s = seen.age_s - step_s
+        elif self.onset_age_s is not None:
+            calm_s = seen.age_s - self.last_sign_age_s
+            if calm_s > self.last_sign_age_s - self.onset_age_s:
+                self.onset_age_s, self.is_confirmed = None, False

@@ -1,0 +1,67 @@
+"""Model files of each version go on giving their curves."""
+
+import io
+import json
+import subprocess
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agent.monitor.monitor import Monitor
+from agent.prognosis.model_file import load_model
+from bearingwatch.extras import has_extra
+from benchmarks.release import call_in, release_tree
+from tests.harness.fleets import FAILING
+from tests.stored.release_models import write_models
+
+VERSION_2 = Path(__file__).parent / "2"
+NEURAL = ("mtlr", "bnnsurv")
+KINDS = [(kind, "end_of_life") for kind in ("wear", "cox", "gbsa", "rsf", *NEURAL)]
+KINDS += [("wear", "onset"), ("cox", "onset")]
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """The folder of the models that the release wrote, and its own curves from them."""
+    try:
+        tree = release_tree()
+    except (subprocess.CalledProcessError, FileNotFoundError):
+        pytest.skip("the release is not in this clone's history")
+    folder = tmp_path_factory.mktemp("released")
+    kinds = [each for each in KINDS if each[0] not in NEURAL or has_extra("neural")]
+    return folder, call_in(tree, write_models, str(folder), kinds)
+
+
+@pytest.mark.parametrize("name", [f"{kind}-{target}" for kind, target in KINDS])
+def test_a_model_that_the_release_wrote_gives_the_releases_curves(released, name):
+    folder, curves = released
+    if name not in curves:
+        pytest.skip("needs the 'neural' extra")
+    model = load_model(folder / f"{name}.model")
+    assert model.header.format_version == 1
+    for row, survival in curves[name]:
+        assert model.curve(np.array(row)).survival == pytest.approx(survival, abs=1e-9)
+    monitor = Monitor(FAILING.settings(), model)
+    estimates = [monitor.update(frame).status.rul for frame in FAILING.frames()]
+    assert estimates[10].source == "trained"
+    assert estimates[-1].median_s > 0
+
+
+def test_a_model_of_version_2_gives_its_curves(tmp_path):
+    """The sample's round numbers were trained on nothing.
+
+    Before an alarm S(t) is 1 / (1 + t / 1000). Under one, the median is the time since the onset.
+    """
+    with zipfile.ZipFile(tmp_path / "2.model", "w") as archive:
+        archive.write(VERSION_2 / "model.json", "model.json")
+        for name, values in json.loads((VERSION_2 / "model-arrays.json").read_text()).items():
+            np.save(buffer := io.BytesIO(), values)
+            archive.writestr(f"{name}.npy", buffer.getvalue())
+    model = load_model(tmp_path / "2.model")
+    sound = dict.fromkeys(model.names, 0.0)
+    assert model.curve(np.array([*sound.values()])).survival == pytest.approx([1, 1 / 2, 1 / 4])
+    damaged = sound | {"alarmed": 1, "age_s": 900, "age_known": 1, "damage_s": 500}
+    curve = model.curve(np.array([*damaged.values()], float))
+    assert (curve.time_at(0.5), curve.time_at(0.1)) == pytest.approx((500, 4500))

@@ -1,0 +1,181 @@
+"""Fit the law of agent/prognosis/law.py: afresh on several rigs, or from a start towards a site.
+
+The frames of one bearing are not independent evidence, so each bearing has a fixed weight.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import expit
+
+from agent.errors import TrainingError
+from agent.numerics import Flags, Floats, Integers
+from agent.prognosis.law import AGE_SPREAD, LAW_INPUTS, TERMS, Law, log_survival, terms
+from agent.prognosis.wear import duration_term
+from trainer.data.lives import Life
+from trainer.data.replay import found_damaged
+from trainer.data.rows import ROWS_PER_STAGE, grouped_folds, thinned
+
+TAILS = (1.0, 20.0)  # From log-logistic to as good as Weibull.
+FOUND_AT = (0.1, 0.3, 0.5, 0.7)  # Shares of a course, at which watching is made to begin.
+LEAST_FOUND_WIDENING = 1.15  # The trial above cannot show damage far older than the watch.
+
+# How far a site's constants may plausibly lie from the built-in ones: TERMS, then the duration's.
+SITE_DEVIATIONS = np.array([0.4, 0.15, 0.25, 0.3, 0.25])
+SPREAD_DEVIATION = 0.25  # Of its logarithm.
+BEARING_WEIGHT = 3.0  # A course's start, middle and end are about as good as three lives.
+FEWEST_TO_HOLD_OUT = 3
+CALIBRATION_FOLDS = 10
+
+
+@dataclass(frozen=True)
+class _Frames:
+    """Frames under an alarm. `ratio` is ln(time left / time since the onset)."""
+
+    terms: Floats
+    ratio: Floats
+    damage_s: Floats
+    is_age_known: Flags
+    observed: Flags
+    weight: Floats  # Each run's frames sum to 1.
+    run: Integers
+
+    def __getitem__(self, chosen: Flags) -> "_Frames":
+        return _Frames(*(getattr(self, each.name)[chosen] for each in fields(self)))
+
+
+class SiteLaw(NamedTuple):
+    """A law with the site's own time scale, as agent/prognosis/wear.py reads it."""
+
+    law: Law
+    duration_slope: float
+    usual_damage_s: float
+
+
+def fit_law(lives: Sequence[Life]) -> Law:
+    """Fit every constant. The spread is that of each rig under a law fitted without it."""
+    frames = _frames(lives)
+    rigs = np.array([life.rig for life in lives])[frames.run]
+    failures = Counter(lives[run].rig for run in np.unique(frames.run[frames.observed]))
+    if len(failures) < 2:
+        raise TrainingError("fitting the law needs failures under an alarm on two rigs or more")
+    # One rig's bearings are alike, so fifteen of them say less than fifteen rigs would.
+    shares = np.array([max(failures[rig], 1) ** -0.5 for rig in rigs])
+    frames = replace(frames, weight=frames.weight * shares)
+    law = _regress(frames)
+    residuals = np.empty(len(rigs))
+    for rig in set(rigs):
+        held = frames[rigs == rig]
+        residuals[rigs == rig] = (
+            held.ratio - held.terms @ _regress(frames[rigs != rig], law.tail).coefficients
+        )
+    law = law._replace(spread=max(_spread(frames, residuals, law, math.inf), law.spread))
+    return _with_found(law, lives)
+
+
+def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
+    """Return the most probable law, given the site's bearings and `start` as the prior."""
+    frames = _frames(lives)
+    if not frames.observed.any():
+        return SiteLaw(start, 0.0, 1.0)
+    failed = frames[frames.observed]
+    usual_s = float(np.exp(np.average(np.log(failed.damage_s), weights=failed.weight)))
+    durations = [duration_term(each, usual_s) for each in frames.damage_s]
+    frames = replace(frames, terms=np.column_stack([frames.terms, durations]))
+    runs = np.unique(frames.run)
+    runs = runs[np.argsort(~np.isin(runs, failed.run), kind="stable")]
+    if len(np.unique(failed.run)) >= FEWEST_TO_HOLD_OUT:
+        residuals = np.empty(len(frames.run))
+        for fold in grouped_folds(len(runs), CALIBRATION_FOLDS):
+            is_held = np.isin(frames.run, runs[fold])
+            held = frames[is_held]
+            residuals[is_held] = held.ratio - held.terms @ _posterior(frames[~is_held], start)
+        start = start._replace(spread=_spread(frames, residuals, start, SPREAD_DEVIATION))
+    *coefficients, slope = _posterior(frames, start).tolist()
+    return SiteLaw(start._replace(coefficients=tuple(coefficients)), slope, usual_s)
+
+
+def _frames(lives: Sequence[Life], *, found: bool = False) -> _Frames:
+    values, numbers = [], []
+    for run, life in enumerate(lives):
+        columns, left_s = life.columns, life.life_s - life.age_s
+        is_wanted = (columns["alarmed"] > 0) & ((columns["found_damaged"] > 0) == found)
+        chosen = thinned(np.flatnonzero(is_wanted & (left_s > 1e-3)), ROWS_PER_STAGE)
+        for at in chosen:
+            inputs = {name: float(columns[name][at]) for name in LAW_INPUTS}
+            damage_s, observed = inputs["damage_s"], life.ending == "failed"
+            values.append(terms(inputs))
+            ratio = math.log(left_s[at] / damage_s)
+            numbers.append((ratio, damage_s, inputs["age_known"], observed, 1 / len(chosen), run))
+    ratios, damages_s, known, seen, weights, runs = np.reshape(numbers, (-1, 6)).T
+    table = np.reshape(values, (-1, len(TERMS)))
+    return _Frames(table, ratios, damages_s, known > 0, seen > 0, weights, runs.astype(int))
+
+
+def _cost(frames: _Frames, residuals: Floats, spread: Floats | float, tail: float) -> float:
+    """Return the negative log likelihood. A censored frame says only that it lasted longer."""
+    errors = residuals / spread
+    survival = log_survival(errors, tail)
+    hazard = errors - np.log(spread) + survival / tail
+    return -float(frames.weight @ (survival + frames.observed * hazard))
+
+
+def _spreads(frames: _Frames, law: Law, spread: float) -> Floats:
+    return np.hypot(spread, ~frames.is_age_known * law.coefficients[1] * AGE_SPREAD)
+
+
+def _regress(frames: _Frames, tail: float | None = None) -> Law:
+    def cost(values: Floats) -> float:
+        residuals = frames.ratio - frames.terms @ values[2:]
+        return _cost(frames, residuals, math.exp(values[0]), math.exp(values[1]))
+
+    tails = np.log([tail, tail] if tail else TAILS).tolist()
+    bounds = [(-3, 2), tails, *[(None, None)] * len(TERMS)]
+    best = minimize(cost, [0, tails[0], *[0] * len(TERMS)], method="L-BFGS-B", bounds=bounds).x
+    return Law(tuple(best[2:].tolist()), math.exp(best[0]), math.exp(best[1]))
+
+
+def _spread(frames: _Frames, residuals: Floats, start: Law, deviation: float) -> float:
+    def cost(log_spread: float) -> float:
+        prior = 0.5 * ((log_spread - math.log(start.spread)) / deviation) ** 2
+        spreads = _spreads(frames, start, math.exp(log_spread))
+        return prior + BEARING_WEIGHT * _cost(frames, residuals, spreads, start.tail)
+
+    return math.exp(minimize_scalar(cost, bounds=(-3, 2)).x)
+
+
+def _posterior(frames: _Frames, start: Law) -> Floats:
+    prior, tail = np.append(start.coefficients, 0.0), start.tail
+    spreads = _spreads(frames, start, start.spread)
+
+    def cost(moves: Floats) -> tuple[float, Floats]:
+        residuals = frames.ratio - frames.terms @ (prior + moves * SITE_DEVIATIONS)
+        pull = frames.observed - (tail + frames.observed) * expit(
+            residuals / spreads - math.log(tail)
+        )
+        slope = (frames.weight * pull / spreads) @ frames.terms * SITE_DEVIATIONS
+        value = BEARING_WEIGHT * _cost(frames, residuals, spreads, tail)
+        return value + 0.5 * float(moves @ moves), BEARING_WEIGHT * slope + moves
+
+    moves = minimize(cost, np.zeros(len(prior)), jac=True, method="L-BFGS-B").x
+    return np.asarray(prior + moves * SITE_DEVIATIONS)
+
+
+def _with_found(law: Law, lives: Sequence[Life]) -> Law:
+    """Begin watching each failed bearing partway through its damage, and see how the law does."""
+    cut = [found_damaged(life, at) for life in lives if life.ending == "failed" for at in FOUND_AT]
+    frames = _frames([life for life in cut if life], found=True)
+    residuals = frames.ratio - frames.terms @ law.coefficients
+
+    def cost(values: Floats) -> float:
+        spreads = _spreads(frames, law, law.spread * values[1])
+        return _cost(frames, residuals - values[0], spreads, law.tail)
+
+    bounds = [(None, None), (LEAST_FOUND_WIDENING, 4)]
+    shift, widening = minimize(cost, [0, LEAST_FOUND_WIDENING], bounds=bounds).x.tolist()
+    return law._replace(found_shift=shift, found_widening=widening)

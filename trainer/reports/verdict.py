@@ -1,0 +1,50 @@
+"""An evaluation in a few plain sentences: is this model worth using?"""
+
+import math
+
+import numpy as np
+from scipy.stats import t as student
+
+from trainer.scoring.evaluation import Evaluation
+
+NOMINAL_COVERAGE = 0.8
+COVERAGE_TOLERANCE = 0.1
+FEWEST_TO_TELL = 3  # Failed bearings.
+CONFIDENCE = 0.9  # That a difference has the sign that is claimed.
+
+
+def verdict(evaluation: Evaluation) -> str:
+    """Compare the model with its rivals, and say how far to trust its median and its range."""
+    subject = "The built-in law" if evaluation.is_law else f"The {evaluation.recipe.kind} model"
+    failed = [each.scores for each in evaluation.bearings if "log_error" in each.scores["model"]]
+    model = evaluation.overall["model"]
+    if len(failed) < FEWEST_TO_TELL:
+        failures = "One failure is" if len(failed) == 1 else "Two failures are"
+        opening = f"{failures} too few to judge by."
+    else:
+        rivals = {"constant": "a constant", "built_in": "the built-in law"}
+        findings = [
+            f"{_comparison([(each['model'], each[who]) for each in failed])} {name}"
+            for who, name in rivals.items()
+            if all(each.get(who) for each in failed)
+        ]
+        opening = f"{subject} is {', and '.join(findings)}." if findings else ""
+    excess = model["coverage"] - NOMINAL_COVERAGE
+    if abs(excess) <= COVERAGE_TOLERANCE:
+        trust = "about as it should"
+    else:
+        trust = "so it is wider than it need be" if excess > 0 else "so it is too narrow to plan by"
+    return (
+        f"{opening} The median is typically off by a factor of {math.exp(model['log_error']):.1f}. "
+        f"The 80% range spans a factor of {model['width_ratio']:.0f} and holds the true life "
+        f"{model['coverage']:.0%} of the time, {trust}."
+    ).strip()
+
+
+def _comparison(pairs: list[tuple[dict[str, float], dict[str, float]]]) -> str:
+    """Judge by the quantile score, with a paired t test over the bearings."""
+    gains = np.array([theirs["quantile_score"] - ours["quantile_score"] for ours, theirs in pairs])
+    margin = student.ppf(CONFIDENCE, len(gains) - 1) * gains.std(ddof=1) / math.sqrt(len(gains))
+    if abs(gains.mean()) <= margin:
+        return "not clearly better or worse than"
+    return "better than" if gains.mean() > 0 else "worse than"
