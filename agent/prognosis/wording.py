@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agent.messages import ALARMS, Condition, RemainingLife
+from agent.messages import ALARMS, Condition, RemainingLife, Status
 from agent.prognosis.planning import percent
 from agent.text import duration
 
@@ -37,8 +37,14 @@ class LifeSummary(NamedTuple):
         return "; ".join(filter(None, (self.headline, self.second)))
 
 
+def shown_life(status: Status) -> LifeSummary:
+    """Return what the page, the terminal and reports show. Velocity alone is no bearing damage."""
+    reasons = {alert.reason for alert in status.alerts if alert.kind == "damage"}
+    return life_summary(status.rul, "healthy" if reasons == {"velocity"} else status.condition)
+
+
 def life_summary(rul: RemainingLife | None, condition: Condition) -> LifeSummary:
-    """Return what the page, the terminal and reports show for a status's `rul`."""
+    """Return the summary for the condition of the bearing itself."""
     if condition in ALARMS:
         if rul is None or _source(rul) == "rating":  # An earlier version may have stored one.
             return LifeSummary("no estimate yet", "", "", "")

@@ -14,6 +14,7 @@ from agent.monitor.monitor import Monitor
 from agent.prognosis.curve import Curve, publishable
 from agent.prognosis.model import Model
 from agent.prognosis.model_file import load_model
+from agent.prognosis.wear import WEAR_INPUTS
 from tests.harness.fleets import HEALTHY
 from trainer.models.fitting import fit
 from trainer.models.recipe import Recipe
@@ -29,7 +30,7 @@ def edited(source, target, name, change):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"format_version": 1', b'"format_version": 2', "upgrade bearingwatch"),
+        (b'"format_version": 2', b'"format_version": 3', "upgrade bearingwatch"),
         (b"running time since the bearing was fitted", b"wall time", "train it again"),
         (b'"wear"', b'"oracle"', "damaged"),
     ],
@@ -71,7 +72,7 @@ def test_a_damaged_file_is_refused_or_gives_the_same_curves(model_file, place, n
     data, path = model_file.read_bytes(), model_file.with_name("damaged")
     at = int(place * (len(data) - 1))
     path.write_bytes(data[:at] + noise + (b"" if is_cut else data[at + len(noise) :]))
-    row = np.array([600.0, 1, 60, 0.5, 0])
+    row = np.ones(len(WEAR_INPUTS))
     with suppress(ModelError):
         assert np.array_equal(
             load_model(path).curve(row).survival, load_model(model_file).curve(row).survival
@@ -102,5 +103,5 @@ def test_a_forest_with_wrong_indices_is_refused_before_a_kernel_follows_them(liv
 
 def test_a_quantile_that_the_curve_never_reaches_is_null():
     curve = Curve(np.array([0.0, 100, 200]), np.array([1, 0.8, 0.4]))
-    rul = publishable(curve, "onset", "model", calibrated=False, outside_training=[])
+    rul = publishable(curve, "onset", "trained")
     assert (rul.p10_s, rul.median_s, rul.p90_s) == (pytest.approx(50), pytest.approx(175), None)

@@ -61,9 +61,7 @@ def test_every_frame_under_an_alarm_has_a_curve_from_the_dated_onset():
     assert estimates[103].since_onset_s == 180
 
 
-@given(
-    st.lists(st.floats(-3, 6), min_size=8, max_size=30), st.floats(1e-2, 1e4), st.booleans()
-)
+@given(st.lists(st.floats(-3, 6), min_size=8, max_size=30), st.floats(1e-2, 1e4), st.booleans())
 def test_a_slower_course_has_a_curve_that_is_longer_by_the_same_factor(rises, factor, is_found):
     plain, slow = (
         said(course(rises, 2, step_s, damaged_when_first_seen=is_found))[-1]
