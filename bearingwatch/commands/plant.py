@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from simulator.plant.machines import Event
     from simulator.plant.shifts import Period
 
-PANEL = "A plant"
+MOST_FRAMES = 2_000_000  # For one sensor. Its whole life is laid out in memory first.
 LOAD_STEP = 0.25
 UNBALANCE_DAYS, UNBALANCE_GAIN = 30.0, 8.0
 
 Days = Annotated[
     int | None,
-    typer.Option(min=1, max=3660, help="Simulate this many days.", rich_help_panel=PANEL),
+    typer.Option(min=1, max=3660, help="Simulate this many days."),
 ]
 Shifts = Annotated[
     str | None,
@@ -29,19 +29,17 @@ Shifts = Annotated[
         metavar="NAME",
         help="continuous, three_shifts, two_shifts, day_shift, on_demand or campaigns.",
         show_default="drawn for each",
-        rich_help_panel=PANEL,
     ),
 ]
 Sends = Annotated[
     Literal["waveforms", "indicators", "rms"] | None,
-    typer.Option(help="What the sensors send.", show_default="waveforms", rich_help_panel=PANEL),
+    typer.Option(help="What the sensors send.", show_default="waveforms"),
 ]
 Tells = Annotated[
     Literal["frame", "context", "nothing"] | None,
     typer.Option(
         help="Where speed and load are given. The context topic is plc/MACHINE.",
         show_default="frame",
-        rich_help_panel=PANEL,
     ),
 ]
 Events = Annotated[
@@ -50,7 +48,6 @@ Events = Annotated[
         metavar="NAME:DAY",
         help="remount, load_change or unbalance, from that day.",
         show_default="drawn for each",
-        rich_help_panel=PANEL,
     ),
 ]
 
@@ -80,7 +77,7 @@ class Wish:
 
         from simulator.plant.drawing import draw_machine, fitted, with_fault
         from simulator.plant.life import MachineLife
-        from simulator.plant.shifts import SHIFTS
+        from simulator.plant.shifts import DAY_S, SHIFTS
 
         seed = int(np.random.default_rng([self.seed, number]).integers(2**32))
         sends, tells = self.sends or "waveforms", self.tells or "frame"
@@ -91,6 +88,11 @@ class Wish:
             machine = replace(machine, events=tuple(_event(each, period) for each in self.events))
         if self.settings:
             machine = fitted(machine, self.settings.sensor(machine.points[0].id))
+        if period.days * DAY_S > MOST_FRAMES * machine.rig.interval_s:
+            raise typer.BadParameter(
+                f"at a frame every {machine.rig.interval_s:g} s, that is over {MOST_FRAMES:,} frames",
+                param_hint="--days",
+            )
         return MachineLife(with_fault(machine, fault, period) if fault else machine, period)
 
 
