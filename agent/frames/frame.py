@@ -98,7 +98,9 @@ def _checked_samples(samples: ArrayLike) -> Floats:
     if array.shape[1] < limits.SHORTEST_FRAME:
         raise FrameError("empty", f"a frame needs at least {limits.SHORTEST_FRAME} samples")
     array.flags.writeable = False  # One array type, so each kernel compiles once.
-    if not -limits.ACCELERATION_G <= array.min() <= array.max() <= limits.ACCELERATION_G:
+    # The sum of squares takes one quick pass, and settles it for all but absurd frames.
+    limit_g = limits.ACCELERATION_G
+    if not (np.vdot(array, array) <= limit_g**2 or np.abs(array).max() <= limit_g):
         raise FrameError(
             "non_finite", f"a sample is NaN, infinite or beyond {limits.ACCELERATION_G:g} g"
         )

@@ -84,8 +84,9 @@ def read_facts(
 
 def used_places(names: Sequence[str], sensor: SensorSettings) -> list[int]:
     """Return the places of the picked channels and the tachometer's, in the payload's order."""
-    places = pick_channels(names, sensor.channels)
-    return sorted({*places, *tachometer_places(names, sensor)})
+    if sensor.channels is None:
+        return list(range(len(names)))
+    return sorted({*pick_channels(names, sensor.channels), *tachometer_places(names, sensor)})
 
 
 def tachometer_places(

@@ -9,7 +9,8 @@ from agent.frames.limits import EARLIEST_DATE_S
 from agent.frames.stamps import DAY_AND_MONTH, DateOrder, parse_time, time_of_day_s
 from agent.numerics import Floats
 from agent.text import quoted
-from simulator.recordings.delimited import Table, is_missing
+from simulator.recordings.cells import is_missing
+from simulator.recordings.delimited import Table
 from simulator.recordings.headers import Header, read_header
 
 log = logging.getLogger(__name__)

@@ -18,6 +18,15 @@ import numpy as np
 from agent.errors import RecordingError
 from agent.numerics import Floats
 from agent.text import decode_text, quoted
+from simulator.recordings.cells import (
+    NUMBER,
+    decimal_mark,
+    is_missing,
+    is_summary,
+    plain_decimal_mark,
+    split_unit,
+    to_number,
+)
 from simulator.recordings.facts import pairs_in
 from simulator.recordings.formats import not_read
 from simulator.recordings.headers import is_unit
@@ -29,15 +38,9 @@ FOOTER_LINES = 12
 WHITESPACE = " "
 
 _HAS_ARROW = find_spec("pyarrow") is not None
-_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf|infinity)", re.I)
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,' \u00a0\u202f])\d{3})(?:\1\d{3})*(?!\1)([.,])\d+")
 _ONE_COMMA_NUMBER = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
-_MISSING = re.compile(r"|[-–—?]+|#?n[/.]?a\.?|nan|null|none|nil|missing|no ?data", re.I)
-_SUMMARY = re.compile(
-    r"\W*(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|min(?:imum)?"
-    r"|max(?:imum)?|count|std(?:ev)?|rms)(?![^\W\d])",
-    re.I,
-)
+_DEBRIS = re.compile(rb"^```\w*|\x1b\[[\d;]*m|(?<=[a-zA-Z])\0+(?=[,;\t\r\n\"])", re.M)
+_HALF_WIDTH = {ord(each) + 0xFEE0: each for each in "0123456789.-+/()[]"}
 _WORDY = re.compile(r'[\s"*(\[#-]*[^\W\d]{2}')
 
 Row = tuple[int, list[str]]  # A line's number, and its cells.
@@ -89,7 +92,11 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
             data = file.read(most)
         if refusal := not_read(path, data[:16]):
             raise refusal
-        return data if data.isascii() and b"\0" not in data[:2] else decode_text(data).encode()
+        if not data.isascii() or b"\0" in data[:2]:
+            data = decode_text(data).encode(errors="replace")
+        if any(byte in data for byte in b"\0\x1b`"):  # Padding, colours, or a pasted code fence.
+            data = _DEBRIS.sub(b"", data.rstrip(b"\0"))
+        return data
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -98,34 +105,22 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 def read_table(path: Path) -> Table:
     """Read a table that is mostly numbers. Raises RecordingError."""
-    data = _without_footer(read_bytes(path))
+    data = read_bytes(path)
+    data = _without_footer(
+        data if data.isascii() else data.decode().translate(_HALF_WIDTH).encode()
+    )
     layout = _sniff(data, path)
-    columns = _parse_in_bulk(data, layout) or _parse_by_row(data, layout, path)
+    names, columns = layout.names, _parse_in_bulk(data, layout)
+    if not columns:
+        names, columns = _parse_by_row(data, layout, path)
     kept = [index for index, column in enumerate(columns) if len(column)]
-    return Table(path, [layout.names[i] for i in kept], [columns[i] for i in kept], data, layout)
+    return Table(path, [names[i] for i in kept], [columns[i] for i in kept], data, layout)
 
 
 def read_rows(path: Path) -> list[Row]:
     """Read a table that is mostly text, title and header included."""
     data = read_bytes(path)
     return list(_rows(data, _delimiter(_head(data)), path))
-
-
-def is_missing(cell: str) -> bool:
-    """Return whether a cell is empty, or says so as `n/a` does."""
-    return _MISSING.fullmatch(cell) is not None
-
-
-def is_summary(cell: str) -> bool:
-    """Return whether a row that begins so is a total, a mean or the like."""
-    return _SUMMARY.match(cell) is not None
-
-
-def to_number(cell: str) -> float | None:
-    """Return the number in a cell, with either decimal mark, or None."""
-    if grouped := _GROUPED.fullmatch(cell):
-        cell = cell.replace(grouped[1], "")
-    return float(cell.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(cell) else None
 
 
 def _without_footer(data: bytes) -> bytes:
@@ -158,7 +153,7 @@ def _delimiter(head: list[str]) -> str:
     for mark in ";\t|,":
         if sum(mark in line for line in typical) > len(typical) / 2:
             spaced = mark == "," and all(
-                len(cells := line.split()) > 1 and all(map(_NUMBER.fullmatch, cells))
+                len(cells := line.split()) > 1 and all(map(NUMBER.fullmatch, cells))
                 for line in typical[-2:]
             )
             return WHITESPACE if spaced and not any(", " in line for line in typical) else mark
@@ -173,11 +168,13 @@ def _rows(data: bytes, delimiter: str, path: Path, first_line: int = 1) -> Itera
     if delimiter == WHITESPACE:
         lines = (line.expandtabs(1).strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first_line  # On which a row begins: a quoted cell may run over several.
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
             if any(cells):
-                yield first_line - 1 + reader.line_num, cells
+                yield line, cells
+            line = first_line + reader.line_num
     except csv.Error as error:
         raise RecordingError(f"{path}, line {first_line - 1 + reader.line_num}: {error}") from None
 
@@ -204,11 +201,11 @@ def _sniff(data: bytes, path: Path) -> Layout:
     start = next(place for place, (_, cells) in enumerate(rows) if _fits(cells, shape))
     start += _is_numbered_header(rows[start:])
     cells = [cell for _, row in rows[start:] for cell in row]
-    has_commas = any("," in cell and _NUMBER.fullmatch(cell) for cell in cells)
+    has_commas = any("," in cell and NUMBER.fullmatch(cell) for cell in cells)
     above = [row for row in rows[:start] if not any(pairs_in(head[row[0] - 1]))]
     names = _names(above, shape, delimiter, path)
     is_numeric = [*shape, *[None] * (len(names) - len(shape))]
-    first_line, decimal = rows[start][0], "," if has_commas else "."
+    first_line, decimal = rows[start][0], plain_decimal_mark(cells) or ("," if has_commas else ".")
     return Layout(delimiter, decimal, first_line, names, is_numeric, head[: first_line - 1])
 
 
@@ -219,8 +216,12 @@ def _typical_shape(rows: list[list[str]]) -> tuple[bool | None, ...]:
     return max(reversed(shapes), key=shapes.count, default=())
 
 
+def _is_number(cell: str) -> bool:
+    return to_number(split_unit(cell)[0]) is not None
+
+
 def _shape(cells: list[str]) -> tuple[bool | None, ...]:
-    shape = [None if is_missing(cell) else to_number(cell) is not None for cell in cells]
+    shape = [None if is_missing(cell) else _is_number(cell) for cell in cells]
     while shape and shape[-1] is None:
         shape.pop()
     return tuple(shape)
@@ -275,6 +276,8 @@ def _names(
         cells = re.findall(r"\S+(?: [\[(][^\])]*[\])])?", " ".join(cells).lstrip("# "))
         cells = [" ".join(cells)] if width == 1 and cells else cells
     numbers = [to_number(cell) is not None for cell in cells]
+    if width == 1 and len(above) > 1 and cells:  # A spoiled first sample is no header.
+        numbers[0] |= is_missing(cells[0]) or decimal_mark(cells[0].split()[-1]) is not None
     if any(numbers) and not _is_numbered_header([(line, cells), (0, ["0.5"])]):
         if numbers[0] or len(cells) == width:
             raise RecordingError(
@@ -351,7 +354,11 @@ def _parse_with_numpy(data: bytes, layout: Layout) -> list[Floats]:
     return list(values.T)
 
 
-def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list[str]]:
+def _parse_by_row(
+    data: bytes, layout: Layout, path: Path
+) -> tuple[list[str], list[Floats | list[str]]]:
+    """Return the names, with any unit that the cells give, and the columns."""
+    names = list(layout.names)
     width, needed = (
         len(layout.names),
         len(_shape(["1" if each else "" for each in layout.is_numeric])),
@@ -365,26 +372,34 @@ def _parse_by_row(data: bytes, layout: Layout, path: Path) -> list[Floats | list
     for index, is_numeric in enumerate(layout.is_numeric):
         texts = [cells[index] for _, cells in rows]
         given = [text for text in texts if not is_missing(text)]
-        if is_numeric is None and all(to_number(text) is not None for text in given):
+        if is_numeric is None and all(_is_number(text) for text in given):
             is_numeric = bool(given)
         if is_numeric:
-            columns.append(
-                np.array([_cell(cells[index], line, layout, path) for line, cells in rows])
-            )
+            numbers, unit = _numbers([(line, cells[index]) for line, cells in rows], layout, path)
+            columns.append(numbers)
+            names[index] += f" ({unit})" if unit else ""
         else:
             columns.append(texts if given else [])
-    return columns
+    return names, columns
 
 
-def _cell(text: str, line: int, layout: Layout, path: Path) -> float:
-    if is_missing(text):
-        return np.nan
-    number = to_number(text)
-    if number is None:
-        raise RecordingError(f"{path}, line {line}: {quoted(text)} is not a number")
-    if ("." if layout.decimal == "," else ",") in text and not _GROUPED.fullmatch(text):
-        raise RecordingError(
-            f"{path}, line {line}: {text} has another decimal mark than the file's "
-            f"'{layout.decimal}'; use one mark, and no thousands separators"
-        )
-    return number
+def _numbers(cells: list[tuple[int, str]], layout: Layout, path: Path) -> tuple[Floats, str | None]:
+    """Return a column's numbers, and the unit that all its cells have."""
+    numbers, units = np.full(len(cells), np.nan), set()
+    for row, (line, cell) in enumerate(cells):
+        if is_missing(cell):
+            continue
+        text, unit = split_unit(cell)
+        number = to_number(text, layout.decimal)
+        units.add(unit)
+        if number is None:
+            problem = "is not a number"
+        elif len(units) > 1:
+            problem = "is not in the unit of the rows above it"
+        elif layout.decimal not in text and decimal_mark(text):
+            problem = f"has another decimal mark than the file's '{layout.decimal}'; use one mark"
+        else:
+            numbers[row] = number
+            continue
+        raise RecordingError(f"{path}, line {line}: {quoted(cell)} {problem}")
+    return numbers, next(iter(units), None)

@@ -10,10 +10,10 @@ from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
+from agent.detection.neighbours import Symptom
 from agent.errors import FrameError, RecordingError
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading, measure
-from agent.monitor.machines import Symptom
 from agent.monitor.monitor import Assessment, Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
 from simulator.recordings.formats import FORMATS

@@ -1,0 +1,80 @@
+"""One cell of a table: a number as a person or a spreadsheet writes it, or a blank."""
+
+import re
+from collections.abc import Iterable
+
+from simulator.recordings.headers import is_unit
+
+NUMBER = re.compile(
+    r"[-+−]?(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d++)?|[-+]?(?:nan|inf|infinity)", re.I
+)
+
+_GROUPED = re.compile(  # Its thousands are parted by a mark that cannot be the decimal one.
+    r"[-+−]?\d{1,3}([.,' \u00a0\u202f\u2019])\d{3}"
+    r"(?:(?:\1\d{3})*+(?!\1)[.,]\d+|(?:\1\d{3})++|(?<![.,]\d{3}))"
+)
+_EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_BOOKED_NEGATIVE = re.compile(r"\((\d[\d.,]*+)\)|(\d++[.,]\d++)-")
+_WITH_UNIT = re.compile(r"(.{0,30}?\d)(?: (\D\S{0,12})|(m?g|%))")
+_MISSING = re.compile(
+    r"|[-–—?]+|#?n[/.]?a\.?|nan|null|none|nil|missing|no ?data|#(?:div/0|value|num|ref|name)[!?]",
+    re.I,
+)
+_SUMMARY = re.compile(
+    r"\W*+(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median"
+    r"|min(?:imum)?|max(?:imum)?|count|std(?:ev)?|rms)(?![^\W\d])",
+    re.I,
+)
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or says so as `n/a` does."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Return whether a row that begins so is a total, a mean or the like."""
+    return _SUMMARY.match(cell) is not None
+
+
+def split_unit(cell: str) -> tuple[str, str | None]:
+    """Part `0.12 g` into its number and its unit."""
+    found = _WITH_UNIT.fullmatch(cell) if not cell[-1:].isdigit() or "/" in cell else None
+    if found and is_unit(unit := found[2] or found[3]) and to_number(found[1]) is not None:
+        return found[1], unit
+    return cell, None
+
+
+def to_number(cell: str, decimal: str | None = None) -> float | None:
+    """Return the number in a cell, or None. In 1,480 a mark other than `decimal` is thousands."""
+    if decimal and decimal not in cell and is_ambiguous(cell):
+        cell = cell.replace(",", "").replace(".", "")
+    elif not NUMBER.fullmatch(cell):
+        if found := _BOOKED_NEGATIVE.fullmatch(cell):
+            cell = f"-{found[1] or found[2]}"
+        if found := _GROUPED.fullmatch(cell):
+            cell = cell.replace(found[1], "")
+        if not NUMBER.fullmatch(cell):
+            return None
+    try:
+        return float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:  # Such as a dotless i, which matches in any case.
+        return None
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Return whether a number's mark could be decimal or could part thousands."""
+    return _EITHER_MARK.fullmatch(cell) is not None
+
+
+def decimal_mark(cell: str) -> str | None:
+    """Return the decimal mark that a cell plainly has."""
+    marks = re.findall("[.,]", cell)
+    if not marks or is_ambiguous(cell) or marks.count(marks[-1]) > 1 or to_number(cell) is None:
+        return None
+    return str(marks[-1])
+
+
+def plain_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the first cell that plainly has one."""
+    return next(filter(None, (decimal_mark(split_unit(cell)[0]) for cell in cells)), None)
