@@ -1,5 +1,6 @@
 """A whole site at one moment, from the statuses and healths that its broker retains."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
@@ -11,6 +12,8 @@ from agent.messages import Health, Status, read_message
 from agent.session import Session
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics, is_name
+
+log = logging.getLogger(__name__)
 
 QUIET_S = 1.0  # MQTT does not mark the last retained message, so a pause is taken for the end.
 
@@ -33,11 +36,8 @@ class Sighting(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """`missing` counts the sensors that gateways report, but whose status did not come."""
-
     sensors: list[Sighting]
     gateways: list[Gateway]
-    missing: int
 
 
 def survey(
@@ -75,7 +75,13 @@ def survey(
         if any(name == each or fnmatchcase(name, each) for each in patterns)
     ]
     missing = sum(each.sensors for each in healths.values()) - len(statuses)
-    return Survey(sensors, gateways, max(missing, 0))
+    if missing > 0:
+        log.warning(
+            "gateways report %d more sensors than the broker gave statuses for; "
+            "on a slow link, try `status --wait 5s`",
+            missing,
+        )
+    return Survey(sensors, gateways)
 
 
 def _until_quiet(session: Session, quiet_s: float) -> Iterator[MQTTMessage]:

@@ -210,7 +210,6 @@ def _order(site: Site, names: list[str], action: Action, remark: str | None, **f
 def _send(site: Site, names: list[str], *makers: Callable[[], Command | Note]) -> None:
     """Send each sensor its messages, then show the replies. Raises if any is a refusal or late."""
     topics, owed, refusals = site.topics, dict[str | int | None, str](), []
-    label = "{}: " if len(names) > 1 else ""
     replies = topics.sensor(names[0] if len(names) == 1 else "+", "reply")
     with Session(site.broker, [replies]) as session:
         for name in names:
@@ -223,7 +222,9 @@ def _send(site: Site, names: list[str], *makers: Callable[[], Command | Note]) -
             reply = read_message(received.payload, Reply)
             if reply and reply.id in owed:
                 deadline_s = time.monotonic() + REPLY_TIMEOUT_S
-                text = label.format(owed.pop(reply.id)) + reply.text
+                name = owed.pop(reply.id)
+                is_clear = len(names) == 1 or name in reply.text
+                text = reply.text if is_clear else f"{name}: {reply.text}"
                 (terminal.say if reply.ok else refusals.append)(text)
     if owed:
         for each in refusals:

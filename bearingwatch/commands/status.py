@@ -17,6 +17,7 @@ from bearingwatch.commands import options
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix
 from bearingwatch.survey import QUIET_S, Gateway, Sighting, Survey, survey
 from bearingwatch.terminal import (
+    console,
     has_bearing_alarm,
     life_of,
     note,
@@ -29,6 +30,7 @@ from bearingwatch.terminal import (
 
 log = logging.getLogger(__name__)
 
+_FIRST_TO_GO = ("Area", "Last status", "Name", "Act by", "mm/s")  # On a narrow terminal.
 _CALM_ORDER = ("learning", "healthy", "stopped")
 
 
@@ -85,12 +87,14 @@ def _rank(sighting: Sighting) -> tuple[object, ...]:
     return rank, math.inf if life_s is None else life_s, natural_key(status.sensor)
 
 
-def _countdown_s(status: Status) -> tuple[float | None, float | None, float | None]:
+def _countdown_s(status: Status) -> tuple[int | None, ...]:
     """Return the 10th, 50th and 90th percentiles of the life left, if damage has been seen."""
     rul = status.rul
     if rul is None or not has_bearing_alarm(status) or rul.basis == "l10":
         return None, None, None
-    return rul.p10_s, rul.median_s, rul.p90_s
+    return tuple(
+        None if each is None else round(each) for each in (rul.p10_s, rul.median_s, rul.p90_s)
+    )
 
 
 def _gateway_ids(sighting: Sighting) -> str:
@@ -120,6 +124,12 @@ def _state(sighting: Sighting) -> Text:
 def _say_table(ranked: list[Sighting]) -> None:
     rows = [_cells(each) for each in ranked]
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    if (screen := console()).is_terminal:
+        widths = {each: max(len(each), *(len(row[each]) for row in rows)) + 2 for each in headings}
+        for heading in _FIRST_TO_GO:
+            if sum(widths.values()) > screen.width:
+                widths.pop(heading, None)
+        headings = list(widths)
     say_table(headings, [[row[each] for each in headings] for row in rows], labels=len(headings))
     counts = Counter("lost" if each.is_lost else each.status.state for each in ranked)
     say(f"Sensors: {', '.join(f'{n} {state}' for state, n in counts.items())}. Times are UTC.")
@@ -133,6 +143,7 @@ def _cells(sighting: Sighting) -> dict[str, str | Text]:
     return {
         "Sensor": status.sensor,
         "Name": status.name or "",
+        "Area": status.area or "",
         "State": _state(sighting),
         "Finding": ", ".join(filter(None, (status.fault, *(each.kind for each in status.notices)))),
         "mm/s": f"{velocity} {status.iso_zone or ''}".strip(),
@@ -181,10 +192,6 @@ def _report_gateways(found: Survey, *, is_table: bool) -> None:
                 say(f"The gateway {trouble}.", "magenta")
             else:
                 log.warning("the gateway %s", trouble)
-    if found.missing:
-        log.warning(
-            "gateways report %d more sensors than were found; try a longer --wait", found.missing
-        )
 
 
 def _troubles(gateway: Gateway) -> list[str]:

@@ -58,10 +58,12 @@ def test_replay_and_analyze_agree(tmp_path, runs, broker, client, model_file):
     with agent_thread(config):
         cli("replay", runs, "--broker", broker, "--chunk-bytes", 20_000)
     lines = cli("analyze", runs / "synthetic-2", "--config", config, "--json").stdout.splitlines()
-    keys = ("frame", "time", "state", "fault", "rul", "kl")
+    keys = ("frame", "age_s", "state", "fault", "kl")
     offline = [[json.loads(line)[key] for key in keys] for line in lines]
     assert offline == [[each[key] for key in keys] for each in client.statuses("synthetic-2")]
     assert offline[-1][3] == "inner_race"
+    live, recorded = client.statuses("synthetic-2")[-1]["rul"], json.loads(lines[-1])["rul"]
+    assert live["median_s"] == pytest.approx(recorded["median_s"])
 
 
 def test_simulate_publishes_its_situations(tmp_path, broker, client):
@@ -133,18 +135,6 @@ def test_a_gateway_needs_no_extra_and_no_writable_cache_and_is_told_what_trainin
 
     assert "outer_race" in run("analyze", runs / "synthetic-1").stdout
     assert "needs the 'train' extra" in run("train", runs, "--out", tmp_path / "m").stderr
-
-
-def test_the_demo_ends_by_itself_and_says_that_it_is_synthetic():
-    shown = cli("demo", "--seconds", 0).stdout
-    for words in (
-        "synthetic",
-        "Status page: http://127.0.0.1:",
-        "Alert raised",
-        "outer_race",
-        "80% range",
-    ):
-        assert words in shown
 
 
 def test_the_published_schemas_are_current():

@@ -80,7 +80,7 @@ def test_a_survey_finds_more_sensors_than_a_default_broker_queues(needs_mosquitt
         for number in range(2000):
             retain_status(client, f"s{number}", warnings=["x" * 3000])
         found = survey(BrokerSettings(url=server.url), TOPICS)
-    assert (len(found.sensors), found.missing) == (2000, 0)
+    assert len(found.sensors) == 2000
 
 
 def test_commands_take_globs_and_leave_other_sensors_alone(tmp_path, broker, client):
@@ -90,7 +90,7 @@ def test_commands_take_globs_and_leave_other_sensors_alone(tmp_path, broker, cli
             client.publish(TOPICS.sensor(name, "frame"), {"indicators": {"x": {"rms": 0.1}}})
         before = {name: client.status(name, frame=1)["run_id"] for name in names}
         shown = cli("replace", "pump-*", "--preventive", "--note", "Greasy", "--broker", broker)
-        assert {line.split(":")[0] for line in shown.stdout.splitlines()} == {"pump-1", "pump-2"}
+        assert [shown.stdout.count(name) for name in names] == [2, 2, 0]
         for name in names[:2]:
             assert client.status(name, frame=0)["run_id"] != before[name]
         assert client.statuses("fan[1]")[-1]["run_id"] == before["fan[1]"]
