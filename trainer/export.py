@@ -1,21 +1,24 @@
 """Write an agent's history as training runs: a trend table for each bearing, and a manifest."""
 
+import csv
 import re
+from datetime import datetime
 from pathlib import Path
 from sqlite3 import Connection
 
-from msgspec import structs
+import numpy as np
 from scipy.io import wavfile
 
 from agent.errors import StorageError
-from agent.frames.native import decode_frame
-from agent.frames.values import parse_time
 from agent.indicators.reading import Reading
 from agent.settings.schema import SensorSettings, Settings
-from agent.storage import evidence, history, records
+from agent.storage import evidence, history, logbook, records
 from agent.storage.database import reading
+from agent.text import iso_time, spreadsheet_text
 from simulator.recordings import manifest
 from simulator.recordings.trends import Trend, write_trend
+
+NOTES_FILE = "notes.csv"
 
 _ENDINGS: dict[str | None, manifest.Ending] = {
     "failed": "failed",
@@ -25,7 +28,7 @@ _ENDINGS: dict[str | None, manifest.Ending] = {
 
 
 def export_runs(settings: Settings, folder: Path) -> list[manifest.Entry]:
-    """Write every run but those that a later replay ended, with the waveforms kept at alarms."""
+    """Write every run but those that a later replay ended, with its notes and alarm waveforms."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise StorageError(f"{folder} is not empty; name a new folder")
     with reading(settings.state_dir) as connection:
@@ -37,7 +40,8 @@ def export_runs(settings: Settings, folder: Path) -> list[manifest.Entry]:
         ]
         if not entries:
             raise StorageError(f"the database in {settings.state_dir} has no frames to export yet")
-        _export_evidence(connection, settings, folder / manifest.EVIDENCE_FOLDER)
+        _export_evidence(connection, folder / manifest.EVIDENCE_FOLDER)
+        _export_notes(connection, folder / NOTES_FILE)
     manifest.write_manifest(entries, folder / manifest.FILE_NAME)
     return entries
 
@@ -53,7 +57,13 @@ def _export_run(
 ) -> manifest.Entry | None:
     """Frames from a faulty sensor are left out, for a table could not show the fault."""
     trend = Trend.of(
-        Reading(row.channels, parse_time(row.time), row.shaft_rpm, row.age_s)
+        Reading(
+            row.channels,
+            datetime.fromisoformat(row.time).timestamp(),
+            row.shaft_rpm,
+            row.age_s,
+            load=row.load,
+        )
         for row in history.rows(connection, record.sensor, record.run_id)
         if row.state != "sensor_fault"
     )
@@ -62,21 +72,35 @@ def _export_run(
     stem = _file_stem(record.sensor, record.run_id)
     folder.mkdir(parents=True, exist_ok=True)
     write_trend(trend, folder / f"{stem}.csv")
+    fastest_rpm = float(np.nan_to_num(trend.shaft_rpm).max()) or None
     return manifest.Entry(
         run=stem,
         outcome=_ENDINGS[record.outcome],
         sensor=record.sensor,
         run_id=record.run_id,
         life_s=float(trend.age_s[-1]) if record.life_s is None else record.life_s,
-        shaft_rpm=sensor.shaft_rpm if sensor else float(trend.shaft_rpm.max()),
+        shaft_rpm=(sensor.nominal_rpm if sensor else None) or fastest_rpm,
         interval_s=sensor.interval_s if sensor else None,
     )
 
 
-def _export_evidence(connection: Connection, settings: Settings, folder: Path) -> None:
-    in_g = structs.replace(settings.sensors[0], unit="g", scale=None)
-    for sensor, run_id, number, payload in evidence.waveforms(connection):
-        frame = decode_frame(payload, in_g)
+def _export_evidence(connection: Connection, folder: Path) -> None:
+    for sensor, run_id, number, frame in evidence.frames(connection):
         path = folder / _file_stem(sensor, run_id) / f"{number}.wav"
         path.parent.mkdir(parents=True, exist_ok=True)
         wavfile.write(path, round(frame.sample_rate_hz or 1), frame.samples.T)
+
+
+def _export_notes(connection: Connection, path: Path) -> None:
+    """Write each note and answer, "no fault" among them, with the frame that it followed."""
+    if not (entries := logbook.latest(connection)):
+        return
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["run", "sensor", "frame", "time", "action", "by", "via", "text"])
+        for each in reversed(entries):
+            cells = [
+                *(_file_stem(each.sensor, each.run_id), each.sensor, str(each.frame)),
+                *(iso_time(round(each.time_s)), each.action, each.who or "", each.via, each.text),
+            ]
+            writer.writerow(map(spreadsheet_text, cells))

@@ -1,1 +1,1 @@
-"""The read-only status page, and the endpoints beside it."""
+"""The web page, its logins and reports, and the endpoints beside it."""

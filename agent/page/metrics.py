@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from agent.messages import State
-from agent.page.views import FleetView
+from agent.page.summaries import FleetView
 
 
 class _FleetCollector(Collector):

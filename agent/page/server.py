@@ -1,56 +1,55 @@
-"""The web server: the page, its two JSON views, /metrics and /healthz. Nothing can be changed."""
+"""The web server: which route a request takes, and the checks that it passes on the way."""
 
 import ipaddress
 import socket
 import threading
+import zlib
 from collections.abc import Iterable
 from http import HTTPStatus
 from importlib.resources import files
-from typing import Protocol
-from urllib.parse import parse_qs
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from waitress.server import create_server
 
 from agent.errors import BearingwatchError, SettingsError
-from agent.messages import Health, encode
-from agent.page.metrics import render_metrics
-from agent.page.views import fleet_view, sensor_view
-from agent.settings.schema import HttpSettings, Settings
-from agent.storage.database import reading
+from agent.page import answers, origins
+from agent.page.access import Access
+from agent.page.routes import READING, fleet_view
+from agent.page.watched import Watched
+from agent.page.web import HTML, JSON, TEXT, Request, RequestError, Response, as_json, not_found
+from agent.settings.schema import HttpSettings
 
-_JSON, _TEXT = "application/json", "text/plain; charset=utf-8"
-_STATIC = {
-    "/": ("index.html", "text/html; charset=utf-8"),
-    "/style.css": ("style.css", "text/css; charset=utf-8"),
-    "/icon.svg": ("icon.svg", "image/svg+xml"),
-} | {
-    f"/{name}.js": (f"{name}.js", "text/javascript; charset=utf-8")
-    for name in ("app", "charts", "detail", "text")
+THREADS = 4  # A login and an answer each hold one for a moment.
+LARGEST_BODY = 32_768
+COMPRESSED_FROM = 4096  # Bytes. The one response that holds a secret is far shorter.
+
+_STATIC = files("agent.page") / "static"
+_TYPES = {
+    "html": HTML,
+    "css": "text/css; charset=utf-8",
+    "js": "text/javascript; charset=utf-8",
+    "svg": "image/svg+xml",
 }
-_HEADERS = [
-    ("Content-Security-Policy", "default-src 'self'; frame-ancestors 'none'; base-uri 'none'"),
-    ("X-Content-Type-Options", "nosniff"),
-    ("Cache-Control", "no-cache"),
-]
-
-_Response = tuple[HTTPStatus, str, bytes]
-
-
-class Watched(Protocol):
-    """What the server needs of the agent."""
-
-    settings: Settings
-
-    def health(self) -> Health: ...
-    def obstacle(self) -> str | None: ...
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; "
+    "form-action 'self'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 class PageServer:
     """Serves on threads of its own from the moment that it is made."""
 
     def __init__(self, http: HttpSettings, agent: Watched) -> None:
-        self._agent = agent
+        self._agent, self._first_http, self._access = agent, http, Access(agent.settings)
+        self._static = {"/": "index.html"} | {f"/{f.name}": f.name for f in _STATIC.iterdir()}
+        self._changing = {
+            "/api/login": self._access.log_in,
+            "/api/logout": self._access.log_out,
+            "/api/answer": self._answer,
+        }
         is_ipv6 = ":" in http.host
         try:
             listener = socket.create_server(
@@ -62,10 +61,14 @@ class PageServer:
                 "change http.port, or set it to 0 for any free one"
             ) from None
         address, port = listener.getsockname()[:2]
-        self._is_private = _is_loopback(address)
+        self._is_loopback = ipaddress.ip_address(address).is_loopback
         self.url = f"http://[{http.host}]:{port}/" if is_ipv6 else f"http://{http.host}:{port}/"
         self._server = create_server(
-            self._application, sockets=[listener], threads=2, max_request_body_size=1024, ident=""
+            self._application,
+            sockets=[listener],
+            threads=THREADS,
+            max_request_body_size=LARGEST_BODY,
+            ident="",
         )
         threading.Thread(target=self._server.run, name="page", daemon=True).start()
 
@@ -73,53 +76,64 @@ class PageServer:
         self._server.close()
 
     def _application(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        request = Request(environ)
         try:
-            status, content_type, body = self._respond(environ)
+            response = self._respond(request, self._agent.settings.http or self._first_http)
+        except RequestError as error:
+            response = error.response
         except BearingwatchError as error:
-            status, content_type, body = HTTPStatus.SERVICE_UNAVAILABLE, _TEXT, str(error).encode()
-        headers = [("Content-Type", content_type), ("Content-Length", str(len(body))), *_HEADERS]
-        start(f"{status.value} {status.phrase}", headers)
-        return [] if environ["REQUEST_METHOD"] == "HEAD" else [body]
+            response = Response(str(error).encode(), TEXT, HTTPStatus.SERVICE_UNAVAILABLE)
+        body, headers = response.body, _HEADERS | response.headers
+        is_long = response.content_type == JSON and len(body) >= COMPRESSED_FROM
+        if is_long and "gzip" in (request.header("Accept-Encoding") or ""):
+            body, headers["Content-Encoding"] = zlib.compress(body, 1, wbits=31), "gzip"
+        headers |= {"Content-Type": response.content_type, "Content-Length": str(len(body))}
+        start(f"{response.status.value} {response.status.phrase}", list(headers.items()))
+        return [] if request.method == "HEAD" else [body]
 
-    def _respond(self, environ: WSGIEnvironment) -> _Response:
-        path, agent = environ["PATH_INFO"], self._agent
-        if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            return HTTPStatus.METHOD_NOT_ALLOWED, _TEXT, b"This page is read-only.\n"
-        # Another site can point its own name at 127.0.0.1, and so read us through a browser.
-        if self._is_private and not _is_loopback(_host_of(environ.get("HTTP_HOST", "localhost"))):
-            return HTTPStatus.FORBIDDEN, _TEXT, b"Ask for this page as localhost or 127.0.0.1.\n"
-        if path in _STATIC:
-            name, content_type = _STATIC[path]
-            return HTTPStatus.OK, content_type, (files("agent.page") / "static" / name).read_bytes()
+    def _respond(self, request: Request, http: HttpSettings) -> Response:
+        path = request.path
+        methods = ("POST",) if path in self._changing else ("GET", "HEAD")
+        if request.method not in methods:
+            allowed = ", ".join(methods)
+            text = f"This address takes only {allowed}."
+            raise RequestError(HTTPStatus.METHOD_NOT_ALLOWED, text, {"Allow": allowed})
+        # On a network, probes and scrapers come under service names that nobody has listed.
+        if path not in ("/healthz", "/metrics") or self._is_loopback or http.allowed_hosts:
+            origins.check_host(request, http)
+        if path in self._changing:
+            origins.check_same_origin(request)
+            return self._changing[path](request)
+        if path in READING:
+            if http.login_to_read:
+                self._access.require_login(request)
+            return READING[path](request, self._agent)
+        if name := self._static.get(path):
+            return Response(
+                (_STATIC / name).read_bytes(), _TYPES.get(name.rpartition(".")[2], TEXT)
+            )
+        if path == "/api/session":
+            return self._access.describe(request)
         if path == "/healthz":
-            obstacle = agent.obstacle()
-            status = HTTPStatus.SERVICE_UNAVAILABLE if obstacle else HTTPStatus.OK
-            return status, _JSON, encode({"ok": obstacle is None, "problem": obstacle})
-        if path in ("/api/fleet", "/metrics"):
-            with reading(agent.settings.state_dir) as connection:
-                fleet = fleet_view(connection, agent.settings, agent.health(), agent.obstacle())
-            if path == "/metrics":
-                return (
-                    HTTPStatus.OK,
-                    "text/plain; version=0.0.4; charset=utf-8",
-                    render_metrics(fleet),
-                )
-            return HTTPStatus.OK, _JSON, encode(fleet)
-        if path == "/api/sensor":
-            query = parse_qs(environ.get("QUERY_STRING", ""))
-            name, whole = query.get("name", [""])[0], "recent" not in query
-            with reading(agent.settings.state_dir) as connection:
-                if view := sensor_view(connection, agent.settings, name, whole=whole):
-                    return HTTPStatus.OK, _JSON, encode(view)
-        return HTTPStatus.NOT_FOUND, _TEXT, b"Not found.\n"
+            return self._health()
+        if path == "/metrics":
+            if http.login_to_read:
+                self._access.require_password(request)
+            return self._metrics()
+        raise not_found()
 
+    def _answer(self, request: Request) -> Response:
+        session = self._access.require_proof(request)
+        return as_json(answers.submit(self._agent, request.json(answers.Answer), session.user))
 
-def _host_of(header: str) -> str:
-    return header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
+    def _health(self) -> Response:
+        obstacle = self._agent.obstacle()
+        response = as_json({"ok": obstacle is None, "problem": obstacle})
+        response.status = HTTPStatus.SERVICE_UNAVAILABLE if obstacle else HTTPStatus.OK
+        return response
 
+    def _metrics(self) -> Response:
+        from agent.page.metrics import render_metrics  # Here, to spare others its memory.
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+        body = render_metrics(fleet_view(self._agent))
+        return Response(body, "text/plain; version=0.0.4; charset=utf-8")

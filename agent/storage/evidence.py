@@ -31,10 +31,6 @@ class EvidenceKeeper:
         self._held: dict[str, list[Waveform]] = {}
         self._owed: dict[str, int] = {}
 
-    def note(self, connection: Connection, frame: Frame, assessment: Assessment, mb: float) -> None:
-        if waveform := Waveform.of(frame, assessment):
-            self.follow(connection, waveform, assessment, mb)
-
     def follow(
         self, connection: Connection, waveform: Waveform, assessment: Assessment, cap_mb: float
     ) -> None:
@@ -55,10 +51,6 @@ class EvidenceKeeper:
                 sum(each[-1].sample_count for each in self._held.values()) * BEFORE > HELD_SAMPLES
             ):
                 del self._held[next(iter(self._held))]
-
-
-def waveforms(connection: Connection) -> Iterator[tuple[str, str, int, bytes]]:
-    return connection.execute("SELECT sensor, run_id, frame, payload FROM evidence ORDER BY id")
 
 
 def frames(connection: Connection) -> Iterator[tuple[str, str, int, Frame]]:

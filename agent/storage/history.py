@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from agent.indicators.reading import INDICATORS, Indicators, Reading, level_g
 from agent.messages import Status
+from agent.storage import journal
 from agent.storage.series import HIGH, LOW, NORMAL, OF_FRAME, POINT, SERIES, STATES, Series
 
 FIRST_FRAMES = 300  # Of a run. Training learns its baseline from them.
@@ -100,14 +101,9 @@ def stored_rows(sensor: str, entries: Iterable[tuple[int, bytes]]) -> list[Store
     return found
 
 
-def append(
-    connection: Connection, sequence: int, status: Status, reading: Reading, keep: int
-) -> None:
-    (row,) = stored_rows(status.sensor, [(sequence, entry(status, reading))])
-    names, marks = ", ".join(Stored._fields[:13]), ", ".join("?" * 13)
-    connection.execute(f"INSERT OR REPLACE INTO history ({names}) VALUES ({marks})", row[:13])
-    if sequence % 100 == 0:
-        prune(connection, status.sensor, sequence, keep)
+def unfolded(connection: Connection, sensor: str) -> list[Stored]:
+    """Return a sensor's newest rows, which are still in the journal."""
+    return stored_rows(sensor, journal.unfolded(connection, sensor).get(sensor, []))
 
 
 def insert(connection: Connection, stored: Iterable[Sequence[Any]]) -> None:
@@ -130,13 +126,13 @@ def prune(connection: Connection, sensor: str, sequence: int, keep: int) -> None
 
 def rows(connection: Connection, sensor: str, run_id: str) -> Iterator[Row]:
     """Yield what is left of a run, in order."""
-    for *head, packed in connection.execute(
-        "SELECT frame, time, age_s, state, shaft_rpm, NULL, indicators FROM history"
-        " WHERE sensor = ? AND run_id = ? ORDER BY sequence",
-        (sensor, run_id),
-    ):
-        channels = {name: _unpack(data) for name, data in _PACKED.decode(packed).items()}
-        yield Row._make([*head, channels])
+    query = "SELECT * FROM history WHERE sensor = ? AND run_id = ? ORDER BY sequence"
+    folded = map(Stored._make, connection.execute(query, (sensor, run_id)))
+    for row in chain(folded, unfolded(connection, sensor)):
+        if row.run_id == run_id:
+            packed = _PACKED.decode(row.indicators)
+            channels = {name: _unpack(data) for name, data in packed.items()}
+            yield Row(row.frame, row.time, row.age_s, row.state, row.shaft_rpm, row.load, channels)
 
 
 def between(connection: Connection, sensor: str, first: int, last: int, most: int = -1) -> Series:
@@ -170,20 +166,25 @@ def trend(connection: Connection, status: Status, points: int, *, whole: bool) -
         " WHERE sensor = ? AND landmark = ? ORDER BY sequence DESC LIMIT ?)"
         " WHERE run_id = ? AND frame % ? = 0"
     )
-    stride = math.ceil(status.frame / points) if whole else 1
+    stride = max(math.ceil(status.frame / points), 1) if whole else 1
     if stride > LANDMARK_EVERY / 4:  # The landmarks alone are then enough, and far quicker.
         stride = LANDMARK_EVERY * math.ceil(stride / LANDMARK_EVERY)
         wanted = [(0, 1, 1), (1, status.frame // LANDMARK_EVERY + FIRST_FRAMES, stride)]
     else:
-        wanted = [(kind, points * stride, max(stride, 1)) for kind in (0, 1)]
-    found = sorted(
+        wanted = [(kind, points * stride, stride) for kind in (0, 1)]
+    found = [
+        TrendPoint(row.frame, row.age_s, row.state, row.level_g, row.kl, row.threshold)
+        for row in unfolded(connection, status.sensor)
+        if row.run_id == status.run_id and (row.frame % stride == 0 or row.frame == status.frame)
+    ]
+    found += (
         TrendPoint._make(row)
         for landmark, limit, every in wanted
         for row in connection.execute(
             select, (status.sensor, landmark, limit, status.run_id, every)
         )
     )
-    return found if whole else [point for point in found if point.frame > status.frame - points]
+    return sorted(point for point in found if whole or point.frame > status.frame - points)
 
 
 def _pack(

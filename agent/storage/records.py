@@ -111,7 +111,3 @@ def _trim(connection: Connection, table: str, sensor: str) -> None:
         f" (SELECT id FROM {table} WHERE sensor = :sensor ORDER BY id DESC LIMIT 1 OFFSET :kept)",
         {"sensor": sensor, "kept": ALERTS_KEPT},
     )
-
-
-class Summary(msgspec.Struct):
-    """Named by the page's old views."""

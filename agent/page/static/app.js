@@ -1,116 +1,104 @@
-// The fleet's list, the choice of a sensor, and the polling that keeps both fresh.
+// Which view is shown, the header above it, and the polling that keeps both fresh.
 
-import { showDetail } from "./detail.js";
-import { badge, duration, element, words } from "./text.js";
+import { address, get, link, post, Refusal, refresh, session } from "./api.js";
+import { SensorView } from "./detail.js";
+import { logIn } from "./dialogs.js";
+import { button, element, empty, muted, redraw } from "./dom.js";
+import { ActivityView } from "./log.js";
+import { PlantView } from "./plant.js";
+import { minute } from "./text.js";
+import { WorkListView } from "./worklist.js";
 
-const POLL_MS = 1500;
-const PAGE_SIZE = 100;
-const STATES = ["critical", "degrading", "sensor_fault", "no_data", "stopped", "learning", "healthy"];
+const POLL_MS = 2000;
+const HIDDEN_POLL_MS = 30_000; // Often enough for the count of alerts in the tab's title.
+const VIEWS = { plant: ["Plant", PlantView], work: ["Work list", WorkListView], activity: ["Activity", ActivityView] };
 
 const byId = (id) => document.getElementById(id);
-const drawn = { list: null, detail: null };
-const range = { recent: false, toggle: () => ((range.recent = !range.recent), refresh()) };
-let fleet = null;
-let rowsShown = PAGE_SIZE;
+let shown = { key: null, view: null };
 let latestRequest = 0;
+let answeredAt = null;
+let timer;
 
-const chosenName = () => new URLSearchParams(location.hash.slice(1)).get("sensor");
-const shownName = () => chosenName() ?? fleet.sensors[0]?.sensor;
+const viewName = ({ sensor, view }) => (sensor ? null : Object.hasOwn(VIEWS, view) ? view : "plant");
 
-async function fetchText(url) {
-  const response = await fetch(url, { signal: AbortSignal.timeout(10000) });
-  if (response.status === 404) return null;
-  if (!response.ok) throw new Error(await response.text());
-  return response.text();
+function present(key, make) {
+  if (key !== shown.key) {
+    const isFirst = shown.key === null;
+    shown = { key, view: make() };
+    byId("main").replaceChildren(shown.view.root);
+    if (!isFirst) byId("main").focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  return shown.view;
 }
 
-function row(sensor) {
-  const notes = [
-    sensor.condition && sensor.condition !== sensor.state && `was ${sensor.condition}`,
-    sensor.fault && words(sensor.fault),
-    sensor.unanswered && `${sensor.unanswered} new alert${sensor.unanswered > 1 ? "s" : ""}`,
-  ];
-  const link = element(
-    "a",
-    "",
-    element("b", "", sensor.sensor),
-    badge(sensor.state),
-    element("span", "muted", notes.filter(Boolean).join(" · ")),
-    element("span", "muted", sensor.median_s == null ? null : `${duration(sensor.median_s)} left`),
+function showHeader(plant) {
+  const current = viewName(address());
+  redraw(byId("views"), [current, !plant], () =>
+    Object.entries(plant ? VIEWS : {}).map(([view, [text]]) => {
+      const href = link(view === "plant" ? {} : { view });
+      return element("a", { href, "aria-current": view === current && "page" }, text);
+    }),
   );
-  link.href = `#${new URLSearchParams({ sensor: sensor.sensor })}`;
-  if (sensor.sensor === shownName()) link.setAttribute("aria-current", "true");
-  return element("li", "", link);
-}
-
-function showList() {
-  const wanted = words(byId("filter").value.toLowerCase());
-  const all = [...fleet.sensors, ...fleet.waiting.map((sensor) => ({ sensor, state: "waiting" }))];
-  const matching = all.filter((each) =>
-    words(`${each.sensor} ${each.state} ${each.fault ?? ""}`.toLowerCase()).includes(wanted),
+  const logOut = () => post("logout").finally(refresh);
+  redraw(byId("account"), session.user, () =>
+    session.user
+      ? [muted(session.user), button("Log out", logOut, { "data-key": "account" })]
+      : button("Log in", logIn, { "data-key": "account" }),
   );
-  const shown = matching.slice(0, rowsShown);
-  const key = JSON.stringify([shown, matching.length, shownName()]);
-  if (key === drawn.list) return;
-  drawn.list = key;
-  const focused = document.activeElement.href;
-  byId("fleet").replaceChildren(...shown.map(row));
-  [...byId("fleet").querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
-  byId("more").hidden = shown.length === matching.length;
-  byId("more").textContent = `Show more of ${matching.length}`;
+  if (!plant) return;
+  byId("agent").textContent = plant.agent_id;
+  const unanswered = plant.rows.filter((row) => row.answer === "unanswered").length;
+  const subject = plant.rows.find((row) => row.sensor === address().sensor)?.name ?? plant.agent_id;
+  document.title = `${unanswered ? `(${unanswered}) ` : ""}${subject} · bearingwatch`;
 }
 
-function showHeader() {
-  const { health, obstacle, sensors } = fleet;
-  const counts = STATES.map((state) => [state, sensors.filter((each) => each.state === state).length]);
-  const present = counts.filter(([, count]) => count);
-  byId("agent").textContent = health.agent_id;
-  byId("counts").replaceChildren(...present.map(([state, count]) => badge(state, `${count} ${words(state)}`)));
-  const unanswered = sensors.reduce((sum, each) => sum + each.unanswered, 0);
-  document.title = `${unanswered ? `(${unanswered}) ` : ""}${health.agent_id} · bearingwatch`;
-  showProblems([obstacle, health.overloaded && "the agent is overloaded", ...health.problems]);
+function showProblems(lines, isStale = false) {
+  document.body.classList.toggle("stale", isStale);
+  const sentence = (line) => line[0].toUpperCase() + line.slice(1);
+  redraw(byId("problems"), lines, () => lines.map((line) => element("p", "", sentence(line))));
 }
 
-function showProblems(problems) {
-  const lines = [...new Set(problems.filter(Boolean))];
-  byId("problems").replaceChildren(...lines.map((line) => element("p", "", line)));
+function showLocked() {
+  const text = empty("This page needs a login. ", button("Log in", logIn, { class: "primary" }));
+  present("locked", () => ({ root: element("section", "card", text) }));
+  showHeader(null);
+  showProblems([]);
 }
 
-function showSensor(name, text) {
-  const key = [name, text, range.recent, byId("detail").clientWidth].join();
-  if (key === drawn.detail) return;
-  drawn.detail = key;
-  if (text) return showDetail(byId("detail"), JSON.parse(text), range);
-  const back = Object.assign(element("a", "back", "‹ All sensors"), { href: "#" });
-  const note = name ? `Nothing has come from ${name} yet.` : "Waiting for the first frame.";
-  byId("detail").replaceChildren(back, element("p", "card empty", note));
-}
-
-async function refresh() {
+async function update() {
   const request = ++latestRequest;
-  document.body.classList.toggle("chosen", chosenName() !== null);
+  const isLatest = () => request === latestRequest;
+  clearTimeout(timer);
   try {
-    fleet = JSON.parse(await fetchText("api/fleet"));
-    const name = shownName();
-    const query = new URLSearchParams({ name, ...(range.recent && { recent: 1 }) });
-    const text = name ? await fetchText(`api/sensor?${query}`) : null;
-    if (request !== latestRequest) return;
-    document.body.classList.remove("stale");
-    showHeader();
-    showList();
-    showSensor(name, text);
+    const [plant] = await Promise.all([get("plant"), get("session").then((now) => Object.assign(session, now))]);
+    if (!isLatest()) return;
+    const { sensor } = address();
+    const name = viewName(address());
+    const view = present(name ?? `sensor ${sensor}`, () => (name ? new VIEWS[name][1]() : new SensorView(sensor)));
+    showHeader(plant);
+    await view.update(plant, isLatest);
+    answeredAt = Date.now() / 1000;
+    if (isLatest()) showProblems(plant.problems);
   } catch (error) {
-    document.body.classList.add("stale");
-    showProblems([`The agent does not answer, so what is shown is out of date. (${error.message})`]);
+    if (!isLatest()) return;
+    if (error.status === 401) return showLocked();
+    const since = answeredAt ? ` What is shown is from ${minute(answeredAt)}.` : "";
+    showProblems([error.message + since], true);
+    if (!(error instanceof Refusal)) throw error;
+  } finally {
+    if (isLatest()) timer = setTimeout(update, document.hidden ? HIDDEN_POLL_MS : POLL_MS);
   }
 }
 
-async function poll() {
-  if (!document.hidden || !fleet) await refresh();
-  setTimeout(poll, POLL_MS);
-}
-
-byId("filter").oninput = () => fleet && showList();
-byId("more").onclick = () => ((rowsShown += PAGE_SIZE), showList());
-window.onhashchange = () => (window.scrollTo(0, 0), refresh());
-poll();
+addEventListener("hashchange", update);
+addEventListener("refresh", update);
+document.addEventListener("visibilitychange", () => document.hidden || update());
+addEventListener("keydown", (event) => {
+  const search = document.querySelector("input[type=search]");
+  if (event.key === "/" && search && !event.target.closest("input, textarea, select, dialog")) {
+    event.preventDefault();
+    search.focus();
+  }
+});
+update();

@@ -1,97 +1,170 @@
-// A small line chart in SVG, drawn at the size at which it is shown.
+// A chart that fits its box, reads out values and zooms, by pointer, touch and keyboard.
+//
+// A scene gives the Pen's axes, and:
+//   paint(pen)              draws the data
+//   probe(x, reach, y)      returns the { x, y, text } to read out near a place, or nothing
+//   step(x, count)          returns the x that is `count` data points away
+//   whole, narrowest        bound the zoom
+//   hint                    is shown while nothing is read out
 
-import { number } from "./text.js";
+import { button, element, empty } from "./dom.js";
+import { Pen, shape } from "./pen.js";
 
-const HEIGHT = 200;
-const MARGIN = { left: 42, right: 10, top: 20, bottom: 34 };
-
-function shape(tag, attributes, text) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (text !== undefined) node.textContent = text;
-  return node;
-}
-
-function ticks([low, high], count) {
-  const rough = (high - low) / count;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
-  const first = Math.ceil(low / step);
-  const length = Math.floor(high / step + 1e-9) - first + 1;
-  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
-}
-
-function decades([low, high]) {
-  const values = [];
-  for (let power = Math.ceil(Math.log10(low)); 10 ** power <= high; power++) values.push(10 ** power);
-  return values;
-}
-
-const widened = ([low, high]) => (high > low ? [low, high] : [low, low + 1]);
+const DRAG_PX = 6;
+const REACH_PX = 6;
+const KEYS = "Left and right arrows read values. Plus and minus zoom, Shift with an arrow pans, and 0 resets.";
 
 export class Chart {
-  constructor({ width, title, x, y, xLabel, logarithmic = false }) {
-    [x, y] = [widened(x), widened(y)];
-    this.xLabel = xLabel;
-    this.right = width - MARGIN.right;
-    this.bottom = HEIGHT - MARGIN.bottom;
-    const share = (value, [low, high]) => Math.min(Math.max((value - low) / (high - low), 0), 1);
-    const scale = logarithmic ? (value) => Math.log10(Math.max(value, y[0])) : (value) => value;
-    this.x = (value) => MARGIN.left + share(value, x) * (this.right - MARGIN.left);
-    this.y = (value) => this.bottom - share(scale(value), y.map(scale)) * (this.bottom - MARGIN.top);
-    this.svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": title });
+  // `onZoom` gets a range, or null to reset. `onPick` gets what is read out at a click or Enter.
+  constructor(label, height, { onZoom, onPick } = {}) {
+    Object.assign(this, { height, onZoom, onPick });
+    this.readout = element("p", "readout");
+    this.box = element("div", { class: "plot", tabindex: 0, role: "application", "aria-label": label, "aria-description": KEYS });
+    this.root = element("div", "chart", this.box, this.readout);
+    this.box.addEventListener("pointerdown", (event) => this.press(event));
+    this.box.addEventListener("pointermove", (event) => this.move(event));
+    this.box.addEventListener("pointerup", (event) => this.release(event));
+    this.box.addEventListener("pointercancel", () => this.endDrag());
+    this.box.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.read(null));
+    this.box.addEventListener("dblclick", () => this.onZoom?.(null));
+    this.box.addEventListener("keydown", (event) => this.key(event));
+    this.box.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
+    new ResizeObserver(() => this.box.clientWidth !== this.width && this.draw()).observe(this.box);
+  }
 
-    for (const value of logarithmic ? decades(y) : ticks(y, 5)) {
-      const at = this.y(value);
-      this.add("line", { class: "grid", x1: MARGIN.left, x2: this.right, y1: at, y2: at });
-      this.add("text", { x: MARGIN.left - 6, y: at + 4, "text-anchor": "end" }, number(value));
+  // A text in place of a scene says why there is nothing to draw.
+  show(scene) {
+    this.scene = scene;
+    this.draw();
+  }
+
+  draw() {
+    this.width = this.box.clientWidth;
+    if (!this.scene || !this.width) return;
+    if (typeof this.scene === "string") {
+      this.pen = null;
+      this.box.replaceChildren(empty(this.scene));
+    } else {
+      this.pen = new Pen(this.width, this.height, this.scene);
+      this.scene.paint(this.pen);
+      this.overlay = this.pen.add("g", {});
+      this.box.replaceChildren(this.pen.svg);
     }
-    for (const value of ticks(x, Math.max(width / 70, 3))) {
-      this.add("text", { x: this.x(value), y: this.bottom + 15, "text-anchor": "middle" }, value);
+    this.read(this.pen?.shows(this.found?.x) ? this.scene.probe?.(this.found.x, 0, this.found.y) : null);
+  }
+
+  read(found) {
+    this.found = found;
+    this.readout.textContent = found?.text ?? this.scene?.hint ?? "";
+    this.readout.classList.toggle("muted", !found);
+    if (!this.pen) return;
+    const { top, bottom } = this.pen;
+    const x = found && this.pen.x(found.x);
+    const marks = found ? [shape("line", { class: "crosshair", x1: x, x2: x, y1: top, y2: bottom })] : [];
+    if (Number.isFinite(found?.y)) marks.push(shape("circle", { class: "crosshair", cx: x, cy: this.pen.y(found.y), r: 3.5 }));
+    this.overlay.replaceChildren(...marks);
+  }
+
+  place(event) {
+    const { left, top } = this.box.getBoundingClientRect();
+    return [event.clientX - left, event.clientY - top];
+  }
+
+  probeAt([x, y]) {
+    this.readout.ariaLive = "off";
+    this.read(this.scene.probe?.(this.pen.xAt(x), REACH_PX * this.pen.perPixel, this.pen.yAt(y)));
+  }
+
+  press(event) {
+    if (!this.pen || event.button) return;
+    this.dragFrom = this.place(event)[0];
+    this.box.setPointerCapture(event.pointerId);
+  }
+
+  move(event) {
+    if (!this.pen) return;
+    const [x, y] = this.place(event);
+    this.probeAt([x, y]);
+    if (this.onZoom && Math.abs(x - this.dragFrom) > DRAG_PX) {
+      const box = { x: Math.min(x, this.dragFrom), width: Math.abs(x - this.dragFrom), y: 0, height: this.height };
+      this.overlay.append(shape("rect", { class: "selection", ...box }));
     }
-    this.add("text", { x: this.right, y: HEIGHT - 2, "text-anchor": "end" }, xLabel);
   }
 
-  add(tag, attributes, text) {
-    return this.svg.appendChild(shape(tag, attributes, text));
+  release(event) {
+    const [from, [x, y]] = [this.dragFrom, this.place(event)];
+    this.endDrag();
+    if (!this.pen || from === undefined) return;
+    if (this.onZoom && Math.abs(x - from) > DRAG_PX) return this.zoomTo([from, x].map(this.pen.xAt).sort((a, b) => a - b));
+    this.probeAt([x, y]);
+    if (this.found) this.onPick?.(this.found);
   }
 
-  path(points) {
-    return points.map(([x, y]) => `${this.x(x).toFixed(1)},${this.y(y).toFixed(1)}`).join(" ");
+  endDrag() {
+    this.dragFrom = undefined;
+    this.read(null);
   }
 
-  // Draws the data, and reads out the point under the pointer.
-  trace(points) {
-    this.add("polyline", { class: "trace", points: this.path(points) });
-    const readout = this.add("text", { class: "readout", x: MARGIN.left, y: HEIGHT - 2 }, "");
-    this.svg.addEventListener("pointermove", (event) => {
-      const distance = ([x]) => Math.abs(this.x(x) - event.offsetX);
-      const [x, y] = points.reduce((best, each) => (distance(each) < distance(best) ? each : best));
-      readout.textContent = `${number(y)} at ${Number(x.toPrecision(4))}`;
-    });
-    this.svg.addEventListener("pointerleave", () => (readout.textContent = ""));
+  // The plain wheel is left to scroll the page. A touchpad's pinch comes with the control key.
+  wheel(event) {
+    if (!this.pen || !this.onZoom || !event.ctrlKey) return;
+    event.preventDefault();
+    this.zoomBy(Math.exp(Math.sign(event.deltaY) * 0.2), this.pen.xAt(this.place(event)[0]));
   }
 
-  between(lower, upper) {
-    this.add("polygon", { class: "shade", points: this.path([...lower, ...upper.toReversed()]) });
+  key(event) {
+    if (!this.pen || event.ctrlKey || event.metaKey || event.altKey) return;
+    const [low, high] = this.scene.x;
+    const direction = { ArrowLeft: -1, ArrowRight: 1, PageUp: -1, PageDown: 1 }[event.key];
+    const from = this.found?.x ?? (low + high) / 2;
+    const readAt = (x, reach = 0) => {
+      this.readout.ariaLive = "polite";
+      this.read(this.scene.probe?.(Math.min(Math.max(x, low), high), reach, this.found?.y));
+    };
+    const leap = (high - low) / 20;
+    if (direction && event.shiftKey) this.panBy(direction / 4);
+    else if (event.key.startsWith("Page")) readAt(from + direction * leap, leap / 2);
+    else if (direction) readAt(this.scene.step?.(from, direction) ?? from + (direction * leap) / 5);
+    else if (event.key === "Home" || event.key === "End") readAt(event.key === "Home" ? low : high);
+    else if (["+", "=", "-"].includes(event.key)) this.zoomBy(event.key === "-" ? 2 : 1 / 2, from);
+    else if (event.key === "0") this.onZoom?.(null);
+    else if (event.key === "Enter" && this.found) this.onPick?.(this.found);
+    else return;
+    event.preventDefault();
   }
 
-  span(from, to, tone = "") {
-    const [x, y] = [this.x(from), MARGIN.top];
-    const width = Math.max(this.x(to) - x, 1);
-    this.add("rect", { class: `shade ${tone}`, x, y, width, height: this.bottom - y });
+  zoomTo([low, high]) {
+    const { whole, narrowest = 0 } = this.scene;
+    if (!whole) return;
+    const width = Math.min(Math.max(high - low, narrowest), whole[1] - whole[0]);
+    const start = Math.min(Math.max((low + high - width) / 2, whole[0]), whole[1] - width);
+    this.onZoom?.([start, start + width]);
   }
 
-  vertical(value, label, tone = "", row = 0) {
-    const x = this.x(value);
-    this.add("line", { class: `marker ${tone}`, x1: x, x2: x, y1: MARGIN.top, y2: this.bottom });
-    const place = { x: x + 3, y: MARGIN.top - 5 + 15 * row };
-    if (label) this.add("text", { class: `label ${tone}`, ...place }, label);
+  zoomBy(factor, centre = this.scene.anchor) {
+    if (!this.pen) return;
+    const [low, high] = this.scene.x;
+    if (!this.pen.shows(centre)) centre = (low + high) / 2;
+    this.zoomTo([low, high].map((edge) => centre + (edge - centre) * factor));
   }
 
-  horizontal(value, label, tone) {
-    const y = this.y(value);
-    this.add("line", { class: `marker ${tone}`, x1: MARGIN.left, x2: this.right, y1: y, y2: y });
-    this.add("text", { class: `label ${tone}`, x: MARGIN.left + 4, y: y - 5 }, label);
+  panBy(share) {
+    if (this.pen) this.zoomTo(this.scene.x.map((edge) => edge + share * (this.scene.x[1] - this.scene.x[0])));
   }
 }
+
+// Buttons for whoever has neither a mouse nor a keyboard. `chart` returns the one to zoom.
+export function zoomButtons(chart) {
+  const actions = [
+    ["‹", "Pan left", () => chart()?.panBy(-1 / 2)],
+    ["−", "Zoom out", () => chart()?.zoomBy(2)],
+    ["+", "Zoom in", () => chart()?.zoomBy(1 / 2)],
+    ["›", "Pan right", () => chart()?.panBy(1 / 2)],
+    ["Reset", "Reset zoom", () => chart()?.onZoom(null)],
+  ];
+  const buttons = actions.map(([text, title, act]) => button(text, act, { title, "aria-label": title }));
+  return element("div", { class: "segments zoom", role: "group", "aria-label": "Zoom" }, buttons);
+}
+
+export const legend = (...items) =>
+  element("p", "legend muted", items.filter(Boolean).map(([className, text]) => element("span", "", element("i", className), text)));

@@ -1,29 +1,51 @@
-// Elements and words. Everything from the agent enters the page as a text node, never as markup.
+// Numbers, times and names in words. Dates are in the reader's own time zone.
 
-export function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  if (className) node.className = className;
-  node.append(...children.filter((child) => child !== null && child !== undefined));
-  return node;
-}
+// Frames with no clock count from zero. Such a time is shown as elapsed, never as a day in 1970.
+export const FIRST_DATE_S = Date.UTC(2001, 0, 1) / 1000;
 
 export const words = (name) => name.replaceAll("_", " ");
-export const badge = (state, text = words(state)) => element("span", `badge ${state}`, text);
-export const number = (value) => String(Number(value.toPrecision(3)));
+export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const natural = new Intl.Collator(undefined, { numeric: true, sensitivity: "base" }).compare;
+export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
 
-export const clock = (time) =>
-  new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+export function number(value, digits = 3) {
+  if (!Number.isFinite(value)) return "–";
+  return String(Math.abs(value) >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+}
 
 // Returns the size in seconds and the name of the unit in which a span reads best.
-export function timeUnit(seconds) {
-  if (seconds < 90) return [1, "s"];
-  if (seconds < 7200) return [60, "min"];
-  if (seconds < 172800) return [3600, "h"];
-  return seconds < 730 * 86400 ? [86400, "days"] : [365.25 * 86400, "years"];
+export function timeUnit(span) {
+  if (span < 90) return [1, "s"];
+  if (span < 7200) return [60, "min"];
+  if (span < 172800) return [3600, "h"];
+  return span < 730 * 86400 ? [86400, "days"] : [365.25 * 86400, "years"];
 }
 
-export function duration(seconds) {
-  const [size, unit] = timeUnit(seconds);
-  const value = seconds / size;
+export function duration(span) {
+  const [size, unit] = timeUnit(span);
+  const value = span / size;
   return `${Number(value.toFixed(value < 10 && size > 60 ? 1 : 0))} ${unit}`;
 }
+
+export function dated(options) {
+  const format = new Intl.DateTimeFormat(undefined, { hourCycle: "h23", ...options });
+  return (time) => {
+    const at = seconds(time);
+    if (at >= FIRST_DATE_S) return format.format(at * 1000);
+    const [size, unit] = timeUnit(at);
+    return `+${number(at / size)} ${unit}`;
+  };
+}
+
+const DAY = { day: "numeric", month: "short" };
+const MINUTE = { hour: "2-digit", minute: "2-digit" };
+export const clock = dated({ ...DAY, year: "numeric", ...MINUTE });
+export const date = dated({ ...DAY, year: "numeric" });
+export const day = dated(DAY);
+export const minute = dated(MINUTE);
+
+const dayAndMinute = dated({ ...DAY, ...MINUTE });
+
+// A time within days of now is told to the minute, and any other by its date.
+export const moment = (time) =>
+  Math.abs(seconds(time) - Date.now() / 1000) < 5 * 86400 ? dayAndMinute(time) : date(time);

@@ -1,0 +1,204 @@
+"""What the page and the report both say of one sensor: its facts, its bearings and its events."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+
+from msgspec import Struct, structs
+
+from agent.bearing import Fault
+from agent.detection.velocity import limits_mm_s
+from agent.indicators.reading import level_g
+from agent.messages import Alert, RemainingLife, Status
+from agent.prognosis.wording import shown_life
+from agent.settings.schema import SensorSettings
+from agent.storage import logbook
+from agent.text import duration
+
+FAULT_LABELS: dict[Fault, str] = {
+    "outer_race": "BPFO",
+    "inner_race": "BPFI",
+    "ball": "2×BSF",
+    "cage": "FTF",
+    "shaft": "1×",
+}
+_SPEED_SOURCES = {
+    "frame": "from the sensor",
+    "context": "from another topic",
+    "estimate": "estimated from the signal",
+    "settings": "from the settings",
+}
+_DONE = {
+    "acknowledge": "acknowledged",
+    "shelve": "shelved",
+    "replace": "replaced",
+    "relearn": "relearned",
+    "no_fault": "no fault",
+}
+
+
+class Fact(Struct, frozen=True):
+    name: str
+    value: str
+    note: str = ""
+
+
+class FaultLine(Struct, frozen=True):
+    """Where a fault would show, in orders of the sensor's shaft."""
+
+    label: str
+    fault: Fault
+    order: float
+    span: tuple[float, float] | None  # If the geometry is estimated.
+    sideband_order: float | None
+    is_named: bool
+
+
+class Event(Struct, frozen=True, omit_defaults=True):
+    """A line of a sensor's log. `tone` is a severity, cleared, or answer."""
+
+    sensor: str
+    run_id: str
+    time_s: float
+    what: str
+    tone: str
+    text: str
+    who: str | None = None
+    via: str | None = None
+
+
+def number(value: float) -> str:
+    """Return three significant digits, with no exponent for a large value."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def epoch_s(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()
+
+
+def facts(status: Status) -> list[Fact]:
+    """Return the fault, the velocity, the speed and the running time, in words."""
+    proof = ""
+    if (evidence := status.evidence) and evidence.harmonics:
+        height_db = max(line.height_db for line in evidence.harmonics)
+        proof = f"{evidence.found_hz:.1f} Hz, {height_db:.0f} dB above the floor"
+    velocity = Fact("Velocity", "not measured")
+    if status.velocity_mm_s is not None:
+        zone = f"ISO 20816 zone {status.iso_zone}" if status.iso_zone else "RMS"
+        velocity = Fact("Velocity", f"{number(status.velocity_mm_s)} mm/s", zone)
+    speed_notes = [
+        _SPEED_SOURCES.get(status.speed_source or "") if status.shaft_rpm else None,
+        None if status.load is None else f"load {number(status.load)}",
+    ]
+    speed = "not known" if status.shaft_rpm is None else f"{number(status.shaft_rpm)} rpm"
+    return [
+        Fact("Fault", (status.fault or "none named").replace("_", " "), proof),
+        velocity,
+        Fact(
+            "Speed",
+            "at rest" if status.state == "stopped" else speed,
+            "" if status.state == "stopped" else ", ".join(filter(None, speed_notes)),
+        ),
+        Fact(
+            "Running time",
+            duration(status.age_s),
+            f"{status.frame:,} frame{'s' * (status.frame != 1)}",
+        ),
+    ]
+
+
+def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
+    """Return the shaft, and the fault frequencies of each bearing at the sensor."""
+    lines = [FaultLine(FAULT_LABELS["shaft"], "shaft", 1.0, None, None, status.fault == "shaft")]
+    for bearing in sensor.bearings:
+        owner = f" {bearing.name}" if len(sensor.bearings) > 1 else ""
+        for fault, order in bearing.fault_orders.items():
+            if fault == "shaft" and order == 1:
+                continue
+            orders = [each[fault] for each in bearing.variants if fault in each]
+            carrier = bearing.carriers.get(fault)
+            lines.append(
+                FaultLine(
+                    FAULT_LABELS[fault] + owner,
+                    fault,
+                    order,
+                    (min(orders), max(orders)) if bearing.estimated and orders else None,
+                    bearing.fault_orders.get(carrier) if carrier else None,
+                    False,
+                )
+            )
+    alike = [place for place, line in enumerate(lines) if place and line.fault == status.fault]
+    if alike:  # Of several bearings, the named one is that nearest to the evidence.
+        found = 0.0
+        if status.evidence and status.shaft_rpm:
+            found = status.evidence.found_hz * 60 / status.shaft_rpm
+        place = min(alike, key=lambda each: abs(lines[each].order - found))
+        lines[place] = structs.replace(lines[place], is_named=True)
+    return lines
+
+
+def velocity_limits(sensor: SensorSettings) -> dict[str, float]:
+    """Return the velocities from which it is a warning, and critical."""
+    return dict(zip(("warning", "critical"), limits_mm_s(sensor) or (), strict=False))
+
+
+def countdown(status: Status) -> RemainingLife | None:
+    """Return the life of a damaged bearing, if it is fit to be drawn and sorted by."""
+    rul = status.rul
+    is_damaged = any(each.kind == "damage" and each.reason != "velocity" for each in status.alerts)
+    is_fit = rul and rul.basis == "model" and "too_early" not in rul.caveats
+    return rul if is_damaged and is_fit else None
+
+
+def life_fact(status: Status) -> Fact:
+    """Return the life with its range beneath it, or that no damage is seen."""
+    summary = shown_life(status)
+    if found := re.fullmatch(r"(.*) \((.*)\)(.*)", summary.headline):
+        return Fact("Bearing", found[1] + found[3], found[2])
+    return Fact("Bearing", summary.headline, summary.second)
+
+
+def telling_channel(status: Status) -> str | None:
+    """Return the channel with the evidence, or else the one highest in its normal range."""
+    if status.evidence:
+        return status.evidence.channel
+
+    def share(name: str) -> float:
+        normal = status.normal.get(name, {}).get("level") or 1.0
+        return (level_g(status.features[name]) or 0.0) / normal
+
+    is_alarmed = bool(status.alerts)  # A calm sensor keeps to one channel, so as not to flicker.
+    return max(status.features, key=share if is_alarmed else lambda _: 0, default=None)
+
+
+def events(alerts: Iterable[Alert], entries: Iterable[logbook.Entry]) -> list[Event]:
+    """Return what the agent said and what people did, each given and returned newest first."""
+    done = [
+        Event(
+            each.sensor,
+            each.run_id,
+            each.time_s,
+            _DONE.get(each.action, each.action),
+            "answer",
+            each.text,
+            each.who,
+            each.via,
+        )
+        for each in entries
+    ]
+    logged = {(each.what, round(each.time_s)) for each in done}
+    said = [
+        Event(
+            each.sensor,
+            each.run_id,
+            time_s,
+            each.event,
+            "answer" if is_answer else "cleared" if each.event == "cleared" else each.severity,
+            "" if is_answer else each.text,
+            each.by,
+        )
+        for each in alerts
+        for time_s, is_answer in [(epoch_s(each.time), each.event in ("acknowledged", "shelved"))]
+        if not any((each.event, round(time_s) + off) in logged for off in (-1, 0, 1))
+    ]
+    return sorted([*done, *said], key=lambda event: -round(event.time_s, 2))

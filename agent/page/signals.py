@@ -1,0 +1,167 @@
+"""The waveforms of one bearing, wherever they are kept, and what the signal view shows of them."""
+
+import csv
+import io
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from sqlite3 import Connection
+
+import numpy as np
+from msgspec import Struct
+
+from agent.page import spectra
+from agent.page.web import not_found, packed
+from agent.storage import captures, evidence
+from agent.storage.waveform import Label, Waveform
+from agent.text import spreadsheet_text
+
+EVIDENCE_SHOWN = 15  # An alarm that comes and goes can leave hundreds.
+SAME_SPEED = 0.05  # A healthy waveform this near in speed is as good as the reference.
+WATERFALL_STEPS = 700
+
+
+class Gallery:
+    """One run's waveforms by frame number, each read only when it is asked for."""
+
+    def __init__(self, held: Iterable[Waveform] = ()) -> None:
+        self._found: dict[int, tuple[Label, Callable[[], Waveform]]] = {}
+        for waveform in held:
+            self._hold(waveform)
+
+    @classmethod
+    def stored(
+        cls, connection: Connection, sensor: str, run_id: str, latest: Waveform | None
+    ) -> "Gallery":
+        gallery = cls([latest] if latest and latest.label.run_id == run_id else [])
+        for key, label in captures.labels(connection, sensor).items():
+            if label.run_id == run_id:
+                gallery._found[label.frame] = label, partial(captures.load, connection, key, label)
+        numbers = evidence.numbers(connection, sensor, run_id)
+        for number in set(numbers[-EVIDENCE_SHOWN:]) - set(gallery._found):
+            gallery._hold(evidence.load(connection, sensor, run_id, number))
+        return gallery
+
+    @property
+    def labels(self) -> list[Label]:
+        return [self._found[number][0] for number in sorted(self._found)]
+
+    def load(self, frame: float | None = None) -> Waveform:
+        """Return one frame, or the latest in which the machine ran."""
+        if frame is None and (labels := self.labels):
+            frame = next((e for e in labels[::-1] if e.state != "stopped"), labels[-1]).frame
+        if frame not in self._found:
+            raise not_found("No waveform is kept." if frame is None else "That frame is not kept.")
+        return self._found[int(frame or 0)][1]()
+
+    def healthy(self, shown: Label) -> Label | None:
+        """Return the reference, unless another healthy waveform is much nearer in speed."""
+
+        def distance(label: Label) -> tuple[float, bool, int]:
+            ratio = label.shaft_rpm / shown.shaft_rpm if label.shaft_rpm and shown.shaft_rpm else 1
+            order = -label.frame if label.is_reference else label.frame
+            return max(abs(math.log(ratio)), SAME_SPEED), not label.is_reference, order
+
+        healthy = (each for each in self.labels if each.state == "healthy" and each != shown)
+        return min(healthy, key=distance, default=None)
+
+    def _hold(self, waveform: Waveform) -> None:
+        self._found[waveform.label.frame] = waveform.label, lambda: waveform
+
+
+class TraceView(Struct):
+    label: Label
+    step: float
+    values: bytes
+
+
+class SignalView(Struct):
+    """One channel of one waveform, and the same of another to compare it with."""
+
+    labels: list[Label]
+    channels: list[str]
+    channel: str
+    unit: str
+    sample_rate_hz: float
+    band_hz: spectra.Band
+    shown: TraceView
+    compared: TraceView | None
+
+
+class Ridge(Struct):
+    label: Label
+    values: bytes
+
+
+def channel_of(waveform: Waveform, wanted: str | None) -> str:
+    return wanted if wanted in waveform.channels else next(iter(waveform.channels))
+
+
+def signal_view(
+    gallery: Gallery,
+    waveform: Waveform,
+    other: Waveform | None,
+    channel: str,
+    kind: spectra.Kind,
+    band_hz: spectra.Band,
+) -> SignalView:
+    def view(each: Waveform) -> TraceView:
+        found = spectra.trace(each, channel, kind, band_hz)
+        return TraceView(each.label, found.step, packed(found.values))
+
+    return SignalView(
+        gallery.labels,
+        list(waveform.channels),
+        channel,
+        spectra.UNITS[kind],
+        waveform.sample_rate_hz,
+        band_hz,
+        view(waveform),
+        view(other) if other and channel in other.channels else None,
+    )
+
+
+def waterfall(
+    gallery: Gallery,
+    channel: str,
+    kind: spectra.Kind,
+    band_hz: spectra.Band,
+    span: tuple[float, float],
+    *,
+    in_orders: bool,
+) -> list[Ridge]:
+    """Return the spectra over a span in Hz or in each waveform's own orders, the oldest first."""
+    ridges = []
+    for label in gallery.labels:
+        scale = (label.shaft_rpm or 0) / 60 if in_orders else 1.0
+        if scale and label.state != "stopped":
+            waveform = gallery.load(label.frame)
+            if channel in waveform.channels:
+                found = spectra.trace(waveform, channel, kind, band_hz)
+                low, high = (scale * edge for edge in span)
+                highest = spectra.highest_within(found, low, high, WATERFALL_STEPS)
+                ridges.append(Ridge(label, packed(highest)))
+    return ridges
+
+
+def as_wav(waveform: Waveform) -> bytes:
+    """Return all channels as float32 in g."""
+    from scipy.io import wavfile  # Here, for the agent has no other use for scipy.io's memory.
+
+    file = io.BytesIO()
+    wavfile.write(
+        file, round(waveform.sample_rate_hz), np.column_stack([*waveform.channels.values()])
+    )
+    return file.getvalue()
+
+
+def as_csv(waveform: Waveform) -> bytes:
+    """Return a table that a spreadsheet opens, and `bearingwatch diagnose` reads."""
+    file = io.StringIO()
+    names = map(spreadsheet_text, waveform.channels)
+    csv.writer(file, lineterminator="\n").writerow(["time (s)", *(f"{each} (g)" for each in names)])
+    columns = list(waveform.channels.values())
+    times_s = np.arange(len(columns[0])) / waveform.sample_rate_hz
+    formats = ["%.10g", *["%.6g"] * len(columns)]
+    np.savetxt(file, np.column_stack([times_s, *columns]), formats, delimiter=",")
+    return file.getvalue().encode()

@@ -1,0 +1,70 @@
+// A spectrum's peaks, and the harmonic and sideband cursors that an analyst puts on them.
+
+import { floats } from "./api.js";
+
+const HARMONICS = 10;
+const SIDEBANDS = 4;
+const FITTED_HARMONICS = 5;
+const PEAK_OVER_FLOOR = 3;
+const FLOOR_LINES = 30;
+
+export class Trace {
+  constructor({ label, step, values }) {
+    Object.assign(this, { label, step, values: floats(values) });
+    this.end = step * Math.max(this.values.length - 1, 1);
+    this.shaftHz = label.shaft_rpm / 60 || null;
+  }
+
+  // Returns the place of the highest line within reach of `at`.
+  highest(at, reach) {
+    const clamp = (place) => Math.min(Math.max(Math.round(place), 0), this.values.length - 1);
+    let best = clamp(at / this.step);
+    for (let index = clamp((at - reach) / this.step); index <= clamp((at + reach) / this.step); index++) {
+      if (this.values[index] > this.values[best]) best = index;
+    }
+    return best;
+  }
+
+  // A peak may lie between two lines, so the higher of them is read.
+  amplitude(hz) {
+    return hz > this.end ? NaN : this.values[this.highest(hz, this.step / 2)];
+  }
+
+  // Returns a peak's frequency between the lines, from the shape of the Hann window.
+  exact(index) {
+    const [before, peak, after] = [-1, 0, 1].map((offset) => this.values[index + offset]);
+    if (!(peak > 0 && peak >= before && peak >= after)) return index * this.step;
+    return (index + (2 * (after - before)) / (before + 2 * peak + after)) * this.step;
+  }
+
+  standsOut(index) {
+    const around = this.values.slice(Math.max(index - FLOOR_LINES, 0), index + FLOOR_LINES + 1).sort();
+    return this.values[index] > PEAK_OVER_FLOOR * around[around.length >> 1];
+  }
+
+  // Returns the fundamental within reach of `hz` that its harmonics bear out. With no peak, `hz`.
+  fundamental(hz, reach) {
+    const first = this.highest(hz, reach);
+    if (!this.standsOut(first)) return hz;
+    let [sum, weight] = [this.exact(first) * this.values[first], this.values[first]];
+    for (let order = 2; order <= FITTED_HARMONICS && (order * sum) / weight < this.end; order++) {
+      const index = this.highest((order * sum) / weight, this.step);
+      if (!this.standsOut(index)) continue;
+      sum += this.exact(index) * this.values[index];
+      weight += order * this.values[index];
+    }
+    return sum / weight;
+  }
+}
+
+// A cursor is { hz, spacingHz }. Returns the name and frequency of each of its lines.
+export function cursorLines(mode, { hz, spacingHz }, end) {
+  const lines =
+    mode === "harmonic"
+      ? Array.from({ length: HARMONICS }, (_, index) => [`${index + 1}`, (index + 1) * hz])
+      : Array.from({ length: 2 * SIDEBANDS + 1 }, (_, index) => index - SIDEBANDS).map((order) => [
+          order > 0 ? `+${order}` : order < 0 ? `−${-order}` : "0",
+          hz + order * spacingHz,
+        ]);
+  return lines.filter(([, at]) => at > 0 && at <= end);
+}
