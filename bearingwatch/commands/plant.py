@@ -90,7 +90,7 @@ class Wish:
             machine = fitted(machine, self.settings.sensor(machine.points[0].id))
         if period.days * DAY_S > MOST_FRAMES * machine.rig.interval_s:
             raise typer.BadParameter(
-                f"at a frame every {machine.rig.interval_s:g} s, that is over {MOST_FRAMES:,} frames",
+                f"a frame every {machine.rig.interval_s:g} s makes over {MOST_FRAMES:,} frames",
                 param_hint="--days",
             )
         return MachineLife(with_fault(machine, fault, period) if fault else machine, period)

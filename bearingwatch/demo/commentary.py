@@ -3,7 +3,7 @@
 from rich.text import Text
 
 from agent.messages import ALARMS, Alert, Status, read_message
-from agent.prognosis.wording import life_summary
+from agent.prognosis.wording import shown_life
 from agent.session import Session
 from bearingwatch.terminal import say, say_table, state_text, when
 
@@ -68,5 +68,5 @@ class Commentary:
 
 
 def _outlook(status: Status) -> str:
-    life = life_summary(status.rul, status.condition).headline
+    life = shown_life(status).headline
     return ", ".join(filter(None, (status.fault, life)))
