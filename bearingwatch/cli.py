@@ -24,6 +24,7 @@ from bearingwatch.commands import (
     recordings,
     status,
     training,
+    users,
 )
 from bearingwatch.terminal import log_to_terminal, tolerate_any_text
 
@@ -70,6 +71,9 @@ app = typer.Typer(
 for _group, _commands in _GROUPS.items():
     for _name, _command in _commands.items():
         app.command(_name, cls=usage.Command, rich_help_panel=_group)(_command)
+for _each in users.app.registered_commands:
+    _each.cls = usage.Command
+app.add_typer(users.app, name="users", cls=usage.Group, rich_help_panel="Plant floor")
 
 
 def _show_version(is_asked: bool) -> None:

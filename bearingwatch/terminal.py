@@ -17,8 +17,8 @@ from rich.table import Table
 from rich.text import Text
 
 from agent.frames.limits import EARLIEST_DATE_S
-from agent.messages import ALARMS, Alert, Status
-from agent.prognosis.wording import LifeSummary, life_summary
+from agent.messages import Alert, Status
+from agent.prognosis.wording import shown_life
 from agent.text import printable
 
 Item = TypeVar("Item")
@@ -119,18 +119,6 @@ def state_text(state: str, width: int = 0) -> Text:
     return Text(f"{printable(state):<{width}}", _STYLES.get(state, ""))
 
 
-def has_bearing_alarm(status: Status) -> bool:
-    """Return whether the bearing is under alarm, and not only the machine's velocity."""
-    reasons = {each.reason for each in status.alerts if each.kind == "damage"}
-    return status.condition in ALARMS and reasons != {"velocity"}
-
-
-def life_of(status: Status) -> LifeSummary:
-    """Return the words for a status's remaining life. High velocity starts no countdown."""
-    is_sound = status.condition in ALARMS and not has_bearing_alarm(status)
-    return life_summary(status.rul, "healthy" if is_sound else status.condition)
-
-
 def status_line(status: Status, name_width: int = 0) -> Text:
     """Return a sensor's state, fault and remaining life in one line."""
     return Text.assemble(
@@ -138,7 +126,7 @@ def status_line(status: Status, name_width: int = 0) -> Text:
         (f"{status.frame:>5} ", "dim"),
         state_text(status.state, 10),
         f" {status.fault or '':<10} ",
-        life_of(status).line,
+        shown_life(status).line,
     )
 
 

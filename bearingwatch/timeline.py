@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from agent.messages import Alert, Status
+from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings
 from agent.text import duration, printable
-from bearingwatch.terminal import is_date, life_of, say, say_indented, state_text, when
+from bearingwatch.terminal import is_date, say, say_indented, state_text, when
 
 
 class Timeline:
@@ -86,7 +87,7 @@ class Timeline:
         velocity = "-" if status.velocity_mm_s is None else f"{status.velocity_mm_s:.1f}"
         velocity += f" {status.iso_zone}" if status.iso_zone else ""
         rpm = f"{status.shaft_rpm:.0f}" if status.shaft_rpm else "-"
-        finding = filter(None, (status.fault, life_of(status).line))
+        finding = filter(None, (status.fault, shown_life(status).line))
         line = Text.assemble(
             (f"{when(status.time):<16} ", "dim"),
             (self._name(status.sensor), "bold"),

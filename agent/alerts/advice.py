@@ -63,7 +63,9 @@ def advice(reason: str, severity: Severity, status: Status) -> str:
 
 def _for_bearing(is_critical: bool, status: Status) -> str:
     rul = status.rul
-    shortest_s = rul.p10_s if rul and rul.basis != "l10" and rul.p10_s is not None else None
+    shortest_s = (
+        rul.p10_s if rul and rul.basis != "l10" and "too_early" not in rul.caveats else None
+    )
     if is_critical:
         when = (
             "Inspect the machine now, and stop it at the first safe moment. Stop it at once if "

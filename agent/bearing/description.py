@@ -154,11 +154,12 @@ def _fit(bearing: Bearing) -> FittedBearing:
     else:
         found = _from_size(bearing)
     outer_turns = bearing.turning_ring == "outer"
-    variants = []
+    variants: list[dict[Band, float]] = []
     for each in found.variants:
         # The elements pass each race as often whichever ring turns. Only the cage runs faster.
-        own = (each | {"ftf": max(each["ftf"], 1 - each["ftf"])}) if outer_turns else each
-        variants.append({band: order * bearing.speed_ratio for band, order in own.items()})
+        cage = max(each["ftf"], 1 - each["ftf"]) if outer_turns else each["ftf"]
+        variants.append({band: order * bearing.speed_ratio for band, order in each.items()})
+        variants[-1]["ftf"] = cage * bearing.speed_ratio
     return FittedBearing(
         name=bearing.name or bearing.designation or "bearing",
         speed_ratio=bearing.speed_ratio,

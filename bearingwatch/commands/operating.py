@@ -15,7 +15,7 @@ from agent.text import quoted
 from bearingwatch import terminal
 from bearingwatch.commands import options
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix, Site
-from bearingwatch.survey import survey
+from bearingwatch.survey import has_bearing_alarm, survey
 
 REPLY_TIMEOUT_S = 10.0
 LONGEST_BY = 200
@@ -123,7 +123,7 @@ def no_fault(
 ) -> None:
     """Say that a bearing's alarm was false. It is cleared, and this state is learned as normal."""
     site = options.site_of(broker, config, prefix)
-    names = _matching(site, sensor, terminal.has_bearing_alarm)
+    names = _matching(site, sensor, has_bearing_alarm)
     _confirm("Call the alarm false for", names, yes)
     _send(site, names, lambda: Note(id=new_command_id(), text=remark or "", no_fault=True, by=by))
 

@@ -12,14 +12,13 @@ import typer
 from rich.text import Text
 
 from agent.messages import ALARMS, StandingAlert, Status
+from agent.prognosis.wording import shown_life
 from agent.text import natural_key, printable, spreadsheet_text
 from bearingwatch.commands import options
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix
-from bearingwatch.survey import QUIET_S, Gateway, Sighting, Survey, survey
+from bearingwatch.survey import QUIET_S, Gateway, Sighting, Survey, has_bearing_alarm, survey
 from bearingwatch.terminal import (
     console,
-    has_bearing_alarm,
-    life_of,
     note,
     say,
     say_json,
@@ -90,7 +89,12 @@ def _rank(sighting: Sighting) -> tuple[object, ...]:
 def _countdown_s(status: Status) -> tuple[int | None, ...]:
     """Return the 10th, 50th and 90th percentiles of the life left, if damage has been seen."""
     rul = status.rul
-    if rul is None or not has_bearing_alarm(status) or rul.basis == "l10":
+    if (
+        rul is None
+        or not has_bearing_alarm(status)
+        or rul.basis == "l10"
+        or "too_early" in rul.caveats
+    ):
         return None, None, None
     return tuple(
         None if each is None else round(each) for each in (rul.p10_s, rul.median_s, rul.p90_s)
@@ -147,7 +151,7 @@ def _cells(sighting: Sighting) -> dict[str, str | Text]:
         "State": _state(sighting),
         "Finding": ", ".join(filter(None, (status.fault, *(each.kind for each in status.notices)))),
         "mm/s": f"{velocity} {status.iso_zone or ''}".strip(),
-        "Life": life_of(status).headline if is_damaged else "",
+        "Life": shown_life(status).headline if is_damaged else "",
         "Act by": when(act_by) if act_by else "",
         "Alerts": _alerts(status),
         "Last status": when(status.time),
@@ -163,7 +167,7 @@ def _write_csv(ranked: list[Sighting]) -> None:
     writer.writeheader()
     for each in ranked:
         status = each.status
-        life = life_of(status)
+        life = shown_life(status)
         row = {name: getattr(status, name, None) for name in writer.fieldnames}
         row |= dict(
             zip(("life_p10_s", "life_median_s", "life_p90_s"), _countdown_s(status), strict=True)

@@ -61,3 +61,12 @@ def test_a_lone_file_takes_the_only_entry_but_several_runs_must_match_theirs(run
     assert f"de: {ROWS} frames" in analyze(runs / "de.csv", "{id: pump-7}")
     with pytest.raises(SettingsError, match="--sensor names the entry"):
         analyze(runs, "{id: pump-7}")
+
+
+def test_each_run_gets_a_report_of_its_own(runs, tmp_path):
+    analyze(runs, "{id: '*', machine: fan}", "--report", tmp_path / "out" / "fan.html")
+    pages = {path.name: path.read_text("utf-8") for path in (tmp_path / "out").iterdir()}
+    assert {name: "is degrading" in page for name, page in pages.items()} == {
+        "fan-de.html": True,
+        "fan-nde.html": False,
+    }
