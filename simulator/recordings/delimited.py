@@ -39,7 +39,7 @@ WHITESPACE = " "
 
 _HAS_ARROW = find_spec("pyarrow") is not None
 _ONE_COMMA_NUMBER = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
-_DEBRIS = re.compile(rb"^```\w*|\x1b\[[\d;]*m|(?<=[a-zA-Z])\0+(?=[,;\t\r\n\"])", re.M)
+_DEBRIS = re.compile(rb"^```\w*|\x1b\[[\d;]*m|(?<=[^\0])\0{1,64}+(?=[,;\t\r\n\"])", re.M)
 _HALF_WIDTH = {ord(each) + 0xFEE0: each for each in "0123456789.-+/()[]"}
 _WORDY = re.compile(r'[\s"*(\[#-]*[^\W\d]{2}')
 

@@ -1,16 +1,24 @@
 """A manifest says how each run ended: it failed, was removed early, or still runs."""
 
 import csv
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from agent.errors import RecordingError
+from agent.frames.fields import RPM_PER_UNIT, SECONDS_PER_UNIT
 from agent.text import quoted, spreadsheet_text, suggestion
-from simulator.recordings.delimited import is_missing, is_summary, read_rows, to_number
-from simulator.recordings.headers import read_header
+from simulator.recordings.cells import (
+    is_ambiguous,
+    is_missing,
+    is_summary,
+    plain_decimal_mark,
+    split_unit,
+    to_number,
+)
+from simulator.recordings.delimited import read_rows
+from simulator.recordings.headers import is_unit, read_header
 
 FILE_NAME = "manifest.csv"
 EVIDENCE_FOLDER = "evidence"  # Beside a manifest, this holds waveforms and no runs.
@@ -28,7 +36,7 @@ _ENDINGS: dict[str, Ending] = {
     "running": "running",
 }
 _SYNONYMS = {"bearing": "run", "name": "run", "path": "run", "status": "outcome"}
-_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL_MARK = "."  # Under this key, which no column has, a record holds its file's decimal mark.
 _NUMBERS = ("life_s", "shaft_rpm", "interval_s")
 
 
@@ -74,34 +82,43 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     body = rows if start is None else rows[start + 1 :]
     if start is None and body and not any(body[0][1][1:]):
         body = body[1:]  # A title.
-    while (
-        body
-        and is_summary(body[-1][1][0])
-        and body[-1][1][0].isalpha()
-        and not any(cell.isalpha() for cell in body[-1][1][1:])
-    ):
-        body = body[:-1]
+    body = [row for row in body if _is_about_a_run(row[1])]
+    decimal = plain_decimal_mark(cell for _, cells in body for cell in cells[1:])
     for line, cells in body:
-        if not cells[0].startswith("# "):
-            if any(cells[len(names) :]):
-                raise RecordingError(
-                    f"{path}, line {line}: expected the columns {', '.join(names)}"
-                )
-            yield f"{path}, line {line}", dict(zip(names, map(_as_typed, cells), strict=False))
+        if any(cells[len(names) :]):
+            raise RecordingError(f"{path}, line {line}: expected the columns {', '.join(names)}")
+        record = dict(zip(names, map(_as_typed, cells), strict=False))
+        yield f"{path}, line {line}", record | {_DECIMAL_MARK: decimal or ""}
+
+
+def _is_about_a_run(cells: list[str]) -> bool:
+    """Tell a row from a comment, a line of units and a total."""
+    is_units = is_missing(cells[0]) and all(is_missing(cell) or is_unit(cell) for cell in cells)
+    if is_units or cells[0].startswith("# "):
+        return False
+    has_words = any(cell.isalpha() for cell in cells[1:])
+    return has_words or not (cells[0].isalpha() and is_summary(cells[0]))
 
 
 def number_in(record: dict[str, str], name: str, place: str) -> float | None:
-    """Return a cell as a number that is not negative, or None if it is empty."""
-    text = "" if is_missing(record.get(name, "")) else record[name]
-    number = to_number(text) if text else None
-    if text and (number is None or not 0 <= number < 1e12):
-        raise RecordingError(f"{place}: {name} is {quoted(text)}, not a number from 0 up")
-    if text and _COULD_BE_THOUSANDS.fullmatch(text) and "format_version" not in record:
+    """Return a cell as a number that is not negative, or None if it is empty.
+
+    A time or a speed may have its unit after it.
+    """
+    if is_missing(cell := record.get(name, "")):
+        return None
+    text, unit = split_unit(cell)
+    decimal = "." if "format_version" in record else record.get(_DECIMAL_MARK)
+    units = SECONDS_PER_UNIT if name.endswith("_s") else RPM_PER_UNIT if "rpm" in name else {}
+    number, factor = to_number(text, decimal), units.get(unit.lower()) if unit else 1
+    if number is None or factor is None or not 0 <= number < 1e12:
+        raise RecordingError(f"{place}: {name} is {quoted(cell)}, not a number from 0 up")
+    if is_ambiguous(text) and not decimal:
         raise RecordingError(
             f"{place}: {name} is {text}, whose mark could be decimal or part thousands; "
             "leave the mark out, or add a fourth decimal"
         )
-    return number
+    return number * factor
 
 
 def read_manifest(path: Path) -> list[Entry]:

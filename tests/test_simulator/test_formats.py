@@ -428,3 +428,33 @@ def test_any_damage_to_a_file_gives_its_content_or_a_refusal(tmp_path, name):
         read_in_every_way(path)
 
     read()
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        '"1,480",(2.5),0.1,ok',
+        "1.480;2,5-;0,1;ok",
+        "1 480;-2,5;0,1;ok",
+        "1480 rpm,-2.5 kN,100 mg,ok",
+        '\uff11480,-2.5,0.1,"two\nlines"',
+        "1480,-2.5,0.1,padded\0",
+    ],
+)
+def test_cells_are_read_as_spreadsheets_and_people_write_them(tmp_path, row):
+    head = "rpm,load,rms,note".replace(",", ";" if ";" in row else ",")
+    plain = row.replace("\n", " ")
+    readings = list(read_trend(text_file(tmp_path, head, [row, *[plain] * 9])).readings())
+    assert readings == [Reading({"x": {"rms": 0.1}}, shaft_rpm=1480, load=-2.5)] * 10
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0.5"])
+def test_a_spoiled_first_sample_is_not_taken_for_the_header(tmp_path, cell):
+    with pytest.raises(RecordingError, match="line 2"):
+        frame_in(text_file(tmp_path, "x", [cell, *G]))
+
+
+def test_a_manifest_may_have_units_thousands_and_a_total(tmp_path):
+    rows = ["-,,s", 'a,failed,"86,400"', "b,removed,1.5 h", "Total,,91800"]
+    entries = read_manifest(text_file(tmp_path, "run,outcome,life_s", rows))
+    assert [each.life_s for each in entries] == [86_400, 5400]

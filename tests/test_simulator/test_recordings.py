@@ -27,6 +27,8 @@ FORMS = {
     "upper case": lambda text: (
         text.partition("\n")[0].upper() + "\n" + text.partition("\n")[2]
     ).encode(),
+    "code fence": lambda text: f"```csv\n{text}```\n".encode(),
+    "padded with NUL": lambda text: text.encode() + bytes(40),
     "no last line end": lambda text: text.rstrip().encode(),
 }
 
