@@ -22,23 +22,25 @@ RECEIVE_MAXIMUM = 64
 HEADER_BYTES = 10  # Of a PUBLISH packet, beside its topic and payload.
 LARGEST_PACKET = 2**28 - 1  # In any version of MQTT.
 FILTERS_PER_REQUEST = 8  # The most that AWS IoT Core takes.
-UNSTATED_WINDOW = 20  # Messages awaiting confirmation: paho's and Mosquitto's default.
+# Messages that await confirmation, which is Mosquitto's default. paho ignores what a broker states.
+WINDOW = 20
 
 
 class Terms(NamedTuple):
     """What a broker says as it accepts a client. Under MQTT 3.1.1 it states no limits."""
 
     resumed: bool = False  # It had kept our session.
-    window: int = UNSTATED_WINDOW
+    window: int | None = None  # Only if it is narrower than the one that paho keeps.
     largest_packet: int | None = None
     qos: int = 1
     retains: bool = True
 
     @classmethod
     def of(cls, resumed: bool, stated: Properties) -> "Terms":
+        window = getattr(stated, "ReceiveMaximum", WINDOW)
         return cls(
             resumed,
-            min(getattr(stated, "ReceiveMaximum", UNSTATED_WINDOW), RECEIVE_MAXIMUM),
+            window if window < WINDOW else None,
             getattr(stated, "MaximumPacketSize", None),
             min(getattr(stated, "MaximumQoS", 1), 1),
             bool(getattr(stated, "RetainAvailable", True)),
@@ -52,13 +54,11 @@ def make_client(
     durable: bool = False,
     manual_ack: bool = False,
     largest_bytes: int | None = None,
-    window: int = UNSTATED_WINDOW,
 ) -> paho.Client:
     """Return a client that connects, and reconnects, once its loop is started.
 
     The broker keeps a `durable` client's subscriptions and queue while it is away. Under MQTT 5
-    it sends no packet over `largest_bytes`. A `window` of 0 leaves it to the caller how many
-    messages await confirmation.
+    it sends no packet over `largest_bytes`.
     """
     url = urlsplit(broker.url)
     is_v5, is_websocket = broker.protocol == "5", url.scheme in ("ws", "wss")
@@ -76,7 +76,7 @@ def make_client(
         client.tls_set_context(_tls_context(broker))
     if broker.user:
         client.username_pw_set(broker.user, _password(broker))
-    client.max_inflight_messages = window
+    client.max_inflight_messages = WINDOW
     client.reconnect_delay_set(*RECONNECT_DELAYS_S)
     client.on_socket_open = _send_without_delay
     session: dict[str, Any] = {}

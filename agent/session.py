@@ -18,7 +18,7 @@ from agent.errors import BrokerError
 from agent.messages import Command, Reply, encode, read_message
 from agent.mqtt import (
     HEADER_BYTES,
-    UNSTATED_WINDOW,
+   
     Terms,
     in_groups,
     make_client,
@@ -117,19 +117,20 @@ class Session:
             self._wanted += in_groups(set(topics) - set(self._filters))
             self._fetch_next()
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> MQTTMessageInfo:
-        """Send at QoS 1, within the limits that the broker stated. Raises BrokerError."""
+    def publish(
+        self, topic: str, payload: bytes, *, retain: bool = False, qos: int = 1
+    ) -> MQTTMessageInfo:
+        """Send within the limits that the broker stated. Raises BrokerError."""
         largest = self._terms.largest_packet
         if largest and len(payload) + len(topic.encode()) + HEADER_BYTES > largest:
             raise BrokerError(
                 f"a message of {len(payload)} bytes is over the size limit of the broker at "
                 f"{self._broker.url}, which is {largest} bytes"
             )
-        while len(self._under_way) >= self._terms.window:
+        while self._terms.window and len(self._under_way) >= self._terms.window:
             self._wait_for(self._under_way.popleft())
-        sent = self._client.publish(topic, payload, 1, retain)
-        # Else paho's own window is narrow enough, or it is queueing while the broker is away.
-        if self._terms.window < UNSTATED_WINDOW and sent.rc == 0:
+        sent = self._client.publish(topic, payload, qos, retain)
+        if self._terms.window and sent.rc == 0:  # Else paho queues it until the broker is back.
             self._under_way.append(sent)
         return sent
 

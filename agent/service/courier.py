@@ -18,6 +18,7 @@ from agent.storage.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
+MOST_UNCONFIRMED = 256
 RETRY_DELAYS_S = (1.0, 30.0)
 COSTLY_RETRY_S = 3600.0  # For a try that may cut the connection.
 CUTS_TO_BLAME = 2  # With the message alone under way. One may be chance.
@@ -104,7 +105,7 @@ class Courier:
             self._checked_s = now_s
             self._retry(now_s)
         self._limit.follow(connection)
-        window = connection.terms.window if connection.terms else 1
+        window = (connection.terms and connection.terms.window) or MOST_UNCONFIRMED
         while len(self._sent) < window and not self._limit.on_trial and self._send(connection):
             pass
         sizes = (size for _, size in self._sent.values())
@@ -124,11 +125,7 @@ class Courier:
             self._set_aside(message, f"it is too large, for {self._limit}")
             return True
         size = self._limit.size_of(topic, payload)
-        needs_trial = self._limit.needs_trial(size)
-        is_one_alone = (
-            len(self._sent) == 1 and next(iter(self._sent.values()))[0].topic in self._cuts
-        )
-        if needs_trial or is_one_alone or (self._sent and topic in self._cuts):
+        if self._limit.needs_trial(size) or self._must_wait(message):
             self._next.appendleft(message)
             if not self._sent:
                 self._tried_topic, connection.suspect_bytes = topic, size
@@ -141,6 +138,14 @@ class Courier:
         connection.suspect_bytes = connection.suspect_bytes or size
         self._sent[connection.publish(topic, payload, message.retain)] = message, size
         return True
+
+    def _must_wait(self, message: Outgoing) -> bool:
+        """A suspect goes alone. An alert goes after the last on its topic, which may be refused."""
+        if message.retain and not self._cuts:
+            return False
+        topics = {each.topic for each, _ in self._sent.values()}
+        has_suspect = not self._cuts.keys().isdisjoint({message.topic, *topics})
+        return bool(topics) and (has_suspect or (message.topic in topics and not message.retain))
 
     def _form_that_fits(self, message: Outgoing) -> bytes | None:
         limit, topic = self._limit, message.topic

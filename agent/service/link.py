@@ -123,7 +123,6 @@ class Link:
             f"bearingwatch-{settings.agent_id}",
             durable=True,
             manual_ack=True,
-            window=0,
             largest_bytes=int(max(STATED_SIZE_FACTOR * self._largest_bytes, LEAST_STATED_BYTES)),
         )
         bare = Health(agent_id=settings.agent_id, status="offline")

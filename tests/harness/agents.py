@@ -18,6 +18,7 @@ from tests.harness.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "bearingwatch"]
+PROTOCOLS = ["3.1.1", "5"]
 SYNTHETIC = {
     "id": "*",
     "bearing": "ldk-uer204",
@@ -28,14 +29,17 @@ SYNTHETIC = {
 
 
 def write_config(
-    folder: Path, url: str, sensor: dict[str, Any] | None = None, **settings: Any
+    folder: Path,
+    url: str,
+    sensor: dict[str, Any] | None = None,
+    protocol: str = "3.1.1",
+    **settings: Any,
 ) -> Path:
     """Write settings with one entry, which fits synthetic bearings unless `sensor` changes it."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "bearingwatch.yaml"
-    path.write_text(
-        yaml.safe_dump({"broker": {"url": url}, "sensors": [SYNTHETIC | (sensor or {})]} | settings)
-    )
+    broker, entry = {"url": url, "protocol": protocol}, SYNTHETIC | (sensor or {})
+    path.write_text(yaml.safe_dump({"broker": broker, "sensors": [entry]} | settings))
     return path
 
 

@@ -85,5 +85,10 @@ class Client:
             TOPICS.sensor(sensor, "status"), lambda each: wanted.items() <= each.items()
         )
 
+    def problem(self, words: str, agent_id: str = "gateway-1") -> str:
+        """Wait until the health has a problem with these words, and return it."""
+        health = self.health(lambda each: words in str(each.get("problems")), agent_id)
+        return next(str(each) for each in health["problems"] if words in each)
+
     def health(self, fits: Callable[[Json], object], agent_id: str = "gateway-1") -> Json:
         return self.latest(TOPICS.health(agent_id), fits)

@@ -3,6 +3,7 @@
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -30,8 +31,7 @@ class Mosquitto:
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config, self._log = folder / "mosquitto.conf", folder / "mosquitto.log"
-        settings = settings.replace("{port}", str(self.port)).replace("{folder}", str(folder))
-        self._config.write_text(f"user {getpass.getuser()}\n{settings}")
+        self.configure(settings)
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -45,6 +45,28 @@ class Mosquitto:
     def log(self) -> str:
         return self._log.read_text()
 
+    def configure(self, settings: str) -> None:
+        """Write the settings for the next start."""
+        settings = settings.replace("{port}", str(self.port))
+        settings = settings.replace("{folder}", str(self._config.parent))
+        self._config.write_text(f"user {getpass.getuser()}\n{settings}")
+
+    def reload(self) -> None:
+        """Have it read its ACL again."""
+        self._signal(signal.SIGHUP, "Reloading config")
+
+    def save(self) -> None:
+        """Have it write its queues to the disk, as it does once a minute."""
+        saved = self._config.with_name("mosquitto.db")
+        saved.unlink(missing_ok=True)
+        self._signal(signal.SIGUSR1, "Saving in-memory database")
+        wait_for(saved.exists, "Mosquitto's save")
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
     def start(self) -> None:
         with self._log.open("a") as log:
             self._process = subprocess.Popen([str(MOSQUITTO), "-c", self._config], stderr=log)
@@ -54,6 +76,12 @@ class Mosquitto:
         if self._process:
             self._process.terminate()
             self._process.wait()
+
+    def _signal(self, number: int, answer: str) -> None:
+        before = self.log.count(answer)
+        if self._process:
+            self._process.send_signal(number)
+        wait_for(lambda: self.log.count(answer) > before, answer)
 
     def _is_listening(self) -> bool:
         if self._process and self._process.poll() is not None:

@@ -5,8 +5,6 @@ import socket
 import sqlite3
 import tempfile
 import threading
-import urllib.error
-import urllib.request
 from contextlib import closing
 
 import jsonschema
@@ -14,40 +12,31 @@ import pytest
 from jinja2 import Template
 
 from agent.frames.native import encode_binary, encode_json
-from agent.messages import encode
 from agent.service.inbox import Inbound, Inbox
 from agent.service.logs import MOST_ALIKE, RepeatLimiter
 from tests.harness.agents import ROOT, SYNTHETIC, agent_process, agent_thread, write_config
 from tests.harness.client import TOPICS, Client
-from tests.harness.fleets import FAILING, HEALTHY, assess
+from tests.harness.fleets import HEALTHY
 from tests.harness.waiting import wait_for
-
-FRAMES = list(FAILING.frames())
-
-
-def fetch(url):
-    try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        with error:
-            return error.code, error.read().decode()
+from tests.test_service.inputs import FRAMES, START_S, alone, as_json, fetch
 
 
-def test_many_sensors_in_either_encoding_get_what_a_monitor_alone_would_say(
-    tmp_path, broker, client
-):
-    with agent_thread(write_config(tmp_path, broker)):
-        for failing, healthy in zip(FRAMES, HEALTHY.frames(), strict=True):
+def render(template, status):
+    return Template(template).render(value_json=status)
+
+
+def test_many_sensors_in_either_encoding_get_what_a_monitor_alone_would_say(configure, client):
+    with agent_thread(configure()):
+        for failing, healthy in zip(FRAMES, HEALTHY.frames(START_S), strict=True):
             client.send("pump", [failing])
             client.send("fan", [encode_json(healthy)])
         assert client.status("fan", frame=70)["state"] == "healthy"
-    assert client.statuses("pump") == [json.loads(encode(each.status)) for each in assess(FAILING)]
+    assert client.statuses("pump") == [as_json(each.status) for each in alone()]
     assert [each["event"] for each in client.alerts("pump")][-1] == "escalated"
 
 
-def test_real_messages_fit_the_published_schemas(tmp_path, broker, client, model_file):
-    with agent_thread(write_config(tmp_path, broker, {"model": str(model_file)})):
+def test_real_messages_fit_the_published_schemas(configure, client, model_file):
+    with agent_thread(configure({"model": str(model_file)})):
         client.send("pump", FRAMES)
         client.command("pump", "shelve", duration_s=60)
     client.health(lambda each: each["status"] == "offline")
@@ -65,37 +54,37 @@ def test_real_messages_fit_the_published_schemas(tmp_path, broker, client, model
             validator.validate(message)
 
 
-def test_bad_frames_are_counted_and_logged_and_change_no_sensor(tmp_path, broker, client, caplog):
+def test_bad_frames_are_counted_and_logged_and_change_no_sensor(configure, client, caplog):
     bad = [b"", b"{", b'{"samples": [1, NaN]}', b"x" * 200_000]
-    with agent_thread(write_config(tmp_path, broker, {"id": "pump*"}, limits={"payload_mb": 0.1})):
+    with agent_thread(configure({"id": "pump*"}, limits={"payload_mb": 0.1})):
         client.send("stranger", FRAMES[:1])
         client.send("pump", [FRAMES[0], *bad, FRAMES[1]])
         health = client.health(lambda each: each["frames"] == 2)
     reasons = ["empty", "malformed", "non_finite", "oversized", "unknown_sensor"]
     assert health["rejected"] == dict.fromkeys(reasons, 1)
     assert all(reason in caplog.text for reason in reasons)
-    assert client.statuses("pump")[-1] == json.loads(encode(assess(FAILING)[1].status))
+    assert client.statuses("pump")[-1] == as_json(alone()[1].status)
 
 
-def test_commands_are_answered_obeyed_once_and_outlast_a_restart(tmp_path, broker, client):
-    config = write_config(tmp_path, broker)
+def test_commands_are_answered_obeyed_once_and_outlast_a_restart(configure, client):
+    config = configure()
     with agent_thread(config):
         assert "nothing has come" in client.command("pump", "acknowledge")["text"]
-        client.send("pump", FRAMES[:50])
+        client.send("pump", FRAMES[:60])
         assert client.command("pump", "acknowledge", by="kim")["ok"]
         assert not client.command("pump", "explode")["ok"]
     with agent_thread(config):
-        client.send("pump", FRAMES[50:51])
-        assert client.status("pump", frame=51)["alerts"][0]["acknowledged"]
+        client.send("pump", FRAMES[60:61])
+        assert client.status("pump", frame=61)["alerts"][0]["acknowledged"]
         first = client.command("pump", "replace", id="once", outcome="failed")
         client.send("pump", HEALTHY.frames(most=2))
         assert client.command("pump", "replace", id="once", outcome="failed") == first
         assert client.statuses("pump")[-1]["frame"] == 2
 
 
-def test_retained_frames_and_commands_are_not_obeyed_twice(tmp_path, mosquitto, client):
+def test_retained_frames_and_commands_are_not_obeyed_twice(configure, client, mosquitto):
     config, timeless = (
-        write_config(tmp_path, mosquitto.url),
+        configure(),
         {"samples": FRAMES[0].samples[0].tolist()},
     )
     with agent_thread(config):
@@ -113,13 +102,34 @@ def test_retained_frames_and_commands_are_not_obeyed_twice(tmp_path, mosquitto, 
     )
 
 
-def test_silence_is_noticed(tmp_path, broker, client):
-    with agent_thread(write_config(tmp_path, broker, {"id": "pump", "silence_s": 0.1})):
+def test_a_command_from_the_page_is_answered_and_published_like_any_other(configure, client):
+    with agent_thread(configure()) as agent:
+        client.send("pump", FRAMES[:1])
+        client.status("pump", frame=1)
+        reply = json.loads(
+            agent.submit("pump", "command", b'{"id": 7, "action": "relearn"}').result()
+        )
+        assert reply["ok"]
+        assert client.latest(TOPICS.sensor("pump", "reply"), bool) == reply
+        assert as_json(agent.statuses()["pump"]) == client.statuses("pump")[-1]
+
+
+def test_context_reaches_a_frame_and_is_no_rejected_message(configure, client):
+    context = {"load": {"topic": "plc/pump", "field": "amps"}}
+    with agent_thread(configure({"id": "pump", "context": context})) as agent:
+        client.publish("plc/pump", {"amps": 12.5})
+        client.send("pump", FRAMES[:1])
+        assert client.status("pump", frame=1)["load"] == 12.5
+    assert not agent.counts.rejected
+
+
+def test_silence_is_noticed(configure, client):
+    with agent_thread(configure({"id": "pump", "silence_s": 0.1})):
         assert client.status("pump", state="no_data")["alerts"][0]["kind"] == "no_data"
 
 
-def test_frames_wait_while_the_database_cannot_be_written(tmp_path, mosquitto, client):
-    with agent_thread(write_config(tmp_path, mosquitto.url, http={"port": 0})) as agent:
+def test_frames_wait_while_the_database_cannot_be_written(configure, client, tmp_path, mosquitto):
+    with agent_thread(configure(http={"port": 0})) as agent:
         with closing(sqlite3.connect(tmp_path / "state" / "bearingwatch.db")) as intruder:
             intruder.execute("BEGIN IMMEDIATE")
             client.send("pump", FRAMES[:3])
@@ -129,8 +139,8 @@ def test_frames_wait_while_the_database_cannot_be_written(tmp_path, mosquitto, c
         assert [each["frame"] for each in client.statuses("pump")] == [1, 2, 3]
 
 
-def test_metrics_count_frames_and_states(tmp_path, broker, client):
-    with agent_thread(write_config(tmp_path, broker, http={"port": 0})) as agent:
+def test_metrics_count_frames_and_states(configure, client):
+    with agent_thread(configure(http={"port": 0})) as agent:
         client.send("pump", FRAMES[:3])
         wait_for(
             lambda: "bearingwatch_frames_total 3.0" in fetch(f"{agent.page_url}metrics")[1],
@@ -140,11 +150,10 @@ def test_metrics_count_frames_and_states(tmp_path, broker, client):
         assert fetch(f"{agent.page_url}healthz")[0] == 200
 
 
-def test_two_agents_share_a_broker_and_report_a_sensor_that_both_claim(tmp_path, broker, client):
+def test_two_agents_share_a_broker_and_report_a_sensor_that_both_claim(configure, client, tmp_path):
     east, west = (
-        write_config(
-            tmp_path / name,
-            broker,
+        configure(
+            folder=tmp_path / name,
             agent_id=name,
             sensors=[SYNTHETIC | {"id": each} for each in (f"{name}-1", "both")],
         )
@@ -160,9 +169,11 @@ def test_two_agents_share_a_broker_and_report_a_sensor_that_both_claim(tmp_path,
     assert problems == ["agent 'west' also claims 'both'"]
 
 
-def test_home_assistant_is_told_of_each_sensor(tmp_path, broker, client, model_file):
+def test_home_assistant_is_told_of_each_sensor(configure, client, broker):
 
-    config = write_config(tmp_path, broker, {"model": str(model_file)}, home_assistant=True)
+    config = configure(
+        {"id": "pump 7", "name": "Feed pump", "area": "Boiler house"}, home_assistant=True
+    )
     with Client(broker, ["homeassistant/#"]) as home, agent_thread(config):
         client.send("pump 7", FRAMES)
         status = client.status("pump 7", frame=70)
@@ -170,14 +181,29 @@ def test_home_assistant_is_told_of_each_sensor(tmp_path, broker, client, model_f
     assert topic.startswith("homeassistant/device/bearingwatch_pump_7_")
     assert device["state_topic"] == TOPICS.sensor("pump 7", "status")
     shown = {
-        name: Template(each["value_template"]).render(value_json=status)
-        for name, each in device["components"].items()
+        name: render(each["value_template"], status) for name, each in device["components"].items()
     }
     assert (shown["state"], shown["damage"], float(shown["life"])) == (
         "critical",
         "ON",
         status["rul"]["median_s"],
     )
+    assert (
+        json.loads(render(device["components"]["life"]["json_attributes_template"], status))[
+            "p10_s"
+        ]
+        == status["rul"]["p10_s"]
+    )
+    assert shown["advice"] == " ".join(each["advice"] for each in status["alerts"])[:255]
+    assert (device["device"]["name"], device["device"]["suggested_area"]) == (
+        "Feed pump",
+        "Boiler house",
+    )
+    healthy = client.statuses("pump 7")[30]
+    assert [
+        render(device["components"][name]["value_template"], healthy)
+        for name in ("life", "act_by", "advice")
+    ] == ["None"] * 3
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -196,10 +222,13 @@ def test_the_process_tells_systemd_and_stops_cleanly(tmp_path, broker, client, n
     client.health(lambda each: each["status"] == "offline")
 
 
-def test_a_killed_agents_will_says_that_it_is_offline(tmp_path, mosquitto, client):
-    with agent_process(write_config(tmp_path, mosquitto.url)):
+def test_a_killed_agents_will_says_that_it_is_offline_and_whose_sensors_these_are(
+    configure, mosquitto, client
+):
+    with agent_process(configure({"id": "pump-*"})):
         client.health(lambda each: each["status"] == "online")
-    assert client.health(lambda each: each["status"] == "offline")["time"] is None
+    will = client.health(lambda each: each["status"] == "offline")
+    assert (will["time"], will["claims"]) == (None, ["pump-*"])
 
 
 def test_sighup_keeps_the_old_settings_when_the_new_are_bad(tmp_path, broker, client):

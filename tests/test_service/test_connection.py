@@ -1,6 +1,4 @@
-import socket
 import subprocess
-import threading
 from contextlib import ExitStack
 
 import pytest
@@ -12,9 +10,10 @@ from tests.harness.agents import agent_thread, write_config
 from tests.harness.client import Client
 from tests.harness.fleets import HEALTHY
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
+from tests.harness.scripted import ScriptedBroker
 from tests.harness.waiting import wait_for
 
-FRAMES = list(HEALTHY.frames(most=4))
+FRAMES = list(HEALTHY.frames(1.7e9, most=4))
 
 pytestmark = pytest.mark.usefixtures("needs_mosquitto")
 
@@ -56,7 +55,6 @@ def secure(tmp_path):
         yield start
 
 
-@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
 def test_frames_sent_while_the_agent_is_away_are_kept_for_it(tmp_path, mosquitto, client, protocol):
     config = config_for(tmp_path, url=mosquitto.url, protocol=protocol)
     with agent_thread(config):
@@ -66,9 +64,9 @@ def test_frames_sent_while_the_agent_is_away_are_kept_for_it(tmp_path, mosquitto
         assert client.status("pump", frame=4)["age_s"] == 180
 
 
-def test_the_agent_may_start_first_and_restores_what_a_broker_forgot(tmp_path):
+def test_the_agent_may_start_first_and_restores_what_a_broker_forgot(tmp_path, protocol):
     server = Mosquitto(tmp_path / "broker", "listener {port} 127.0.0.1\nallow_anonymous true\n")
-    with agent_thread(config_for(tmp_path, url=server.url), wait=False) as agent:
+    with agent_thread(config_for(tmp_path, url=server.url, protocol=protocol), wait=False) as agent:
         wait_for(lambda: "cannot reach" in agent.obstacle(), "a first failure")
         with server, Client(server.url) as client:
             wait_for(lambda: agent.obstacle() is None, "a connection")
@@ -79,11 +77,11 @@ def test_the_agent_may_start_first_and_restores_what_a_broker_forgot(tmp_path):
 
 
 @pytest.mark.parametrize("scheme", ["mqtts", "ws", "wss"])
-def test_tls_and_websockets_work(tmp_path, secure, scheme):
+def test_tls_and_websockets_work(tmp_path, secure, scheme, protocol):
     server, port = secure(
         "protocol websockets\nsocket_domain ipv4" * (scheme != "mqtts"), scheme != "ws"
     )
-    trust = {} if scheme == "ws" else {"ca_file": "ca.pem"}
+    trust = {"protocol": protocol} | ({} if scheme == "ws" else {"ca_file": "ca.pem"})
     assert works(config_for(tmp_path, url=f"{scheme}://127.0.0.1:{port}", **trust), server.url)
 
 
@@ -102,7 +100,6 @@ def test_a_client_certificate_is_presented(tmp_path, secure):
     assert works(config_for(tmp_path, **broker, cert_file="client.pem"), server.url)
 
 
-@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
 def test_a_wrong_password_is_named_and_no_password_is_logged(
     tmp_path, monkeypatch, caplog, protocol
 ):
@@ -120,24 +117,16 @@ def test_a_wrong_password_is_named_and_no_password_is_logged(
     assert "wr0ng" not in caplog.text
 
 
-def test_a_refused_subscription_is_named(tmp_path):
+def test_a_refused_subscription_is_named(tmp_path, protocol):
     """Mosquitto's ACL files refuse silently, so this broker is a script."""
-
-    def refuse(listener):
-        with listener.accept()[0] as peer, peer.makefile("rb") as stream:
-            while head := stream.read(2):
-                body = stream.read(
-                    head[1] if head[1] < 128 else head[1] - 128 + 128 * stream.read(1)[0]
-                )
-                peer.sendall(
-                    {0x10: b"\x20\x02\0\0", 0x82: b"\x90\x03" + body[:2] + b"\x80"}.get(
-                        head[0], b""
-                    )
-                )
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        script = threading.Thread(target=refuse, args=[listener])
-        script.start()
-        config = config_for(tmp_path, url=f"mqtt://127.0.0.1:{listener.getsockname()[1]}")
+    with ScriptedBroker(refuses_subscriptions=True) as server:
+        config = config_for(tmp_path, url=server.url, protocol=protocol)
         assert "check its ACL" in complaint(config, "refused the subscription to bearingwatch/")
-        script.join()
+
+
+def test_two_agents_with_one_id_are_told_so(tmp_path, mosquitto, protocol, caplog):
+    first, second = (
+        config_for(tmp_path / each, url=mosquitto.url, protocol=protocol) for each in "ab"
+    )
+    with agent_thread(first), agent_thread(second, wait=False):
+        assert wait_for(lambda: "is another agent using this agent_id?" in caplog.text, "a hint")
