@@ -18,7 +18,6 @@ from agent.errors import BrokerError
 from agent.messages import Command, Reply, encode, read_message
 from agent.mqtt import (
     HEADER_BYTES,
-   
     Terms,
     in_groups,
     make_client,

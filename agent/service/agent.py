@@ -115,10 +115,10 @@ class Agent:
             gc.freeze()  # A full collection over numba's objects would stall frames for 0.1 s.
             if not self._attempt(lambda _: None):
                 raise StorageError(self._problems["storage"])
+            systemd.notify("READY=1")
             self._tell_health(at_once=True)
             self._link.start()
             stack.callback(self._link.close)
-            systemd.notify("READY=1")
             self._looped_s = time.monotonic()
             while not self._should_stop:
                 self._step()

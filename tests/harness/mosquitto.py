@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import shutil
 import signal
 import socket
@@ -88,3 +89,10 @@ class Mosquitto:
             raise RuntimeError(self.log)
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+def bridge_to(central: Mosquitto) -> str:
+    """Return the bridge's settings in deploy/, less TLS and the password."""
+    bridge = (Path(__file__).parents[2] / "deploy" / "mosquitto" / "bridge.conf").read_text()
+    bridge = re.sub(r"(?m)^(bridge_cafile|remote_username|remote_password) .*", "", bridge)
+    return re.sub(r"(?m)^address .*", f"address 127.0.0.1:{central.port}", bridge)

@@ -24,6 +24,7 @@ class ScriptedBroker:
     refuses_subscriptions: bool = False
     fatal_leaf: str | None = None  # Publishing on such a topic closes the connection.
     retained: dict[str, bytes] = field(default_factory=dict)
+    live: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # Sent to a filter, once.
     accepted: list[tuple[str, bytes]] = field(default_factory=list)
     connections: int = 0
     most_unconfirmed: int = 0
@@ -80,9 +81,11 @@ class ScriptedBroker:
             rest = rest[1:]
         answers = (b"\x80" if self.refuses_subscriptions else b"\0") * len(filters)
         peer.sendall(_packet(0x90, body[:2] + empty + answers))
-        for name in self.retained.keys() & filters:
-            topic = struct.pack("!H", len(name)) + name.encode()
-            peer.sendall(_packet(0x31, topic + empty + self.retained[name]))
+        messages = [(0x31, name, self.retained[name]) for name in self.retained.keys() & filters]
+        messages += [(0x30, *self.live.pop(name)) for name in self.live.keys() & filters]
+        for head, topic, payload in messages:
+            name_bytes = struct.pack("!H", len(topic)) + topic.encode()
+            peer.sendall(_packet(head, name_bytes + empty + payload))
 
 
 def _packets(peer: socket.socket) -> Iterator[tuple[int, bytes]]:

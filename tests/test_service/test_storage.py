@@ -1,5 +1,8 @@
+import multiprocessing
+import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 from msgspec import structs
@@ -7,23 +10,40 @@ from msgspec import structs
 from agent.errors import StorageError
 from agent.frames.native import encode_binary
 from agent.indicators.reading import Reading
+from agent.messages import encode
 from agent.monitor.monitor import Monitor
+from agent.service import intake
+from agent.service.draft import Lasting
 from agent.service.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
+from agent.service.quarantine import DEATHS_TO_BLAME
 from agent.settings.schema import Settings, StorageSettings
-from agent.storage import database, evidence, history
+from agent.storage import archive, database, evidence, history, journal, outbox, receipts
 from agent.storage.database import FILE_NAME, Database
-from tests.harness.fleets import FAILING, assess, first_alarm
+from tests.harness.client import TOPICS
+from tests.harness.fleets import FAILING
+from tests.test_service.inputs import FRAMES, alarm_frame, alone, small_frames
 
-SETTINGS = Settings(sensors=(FAILING.settings(),))
-MESSAGES = [
-    Inbound("bearingwatch/sensors/pump/frame", encode_binary(each), 0) for each in FAILING.frames()
-]
+SETTINGS = Settings(sensors=(structs.replace(FAILING.settings(), id="*"),))
+
+
+def messages_of(frames, sensor="pump"):
+    return [Inbound(TOPICS.sensor(sensor, "frame"), encode_binary(each), 0) for each in frames]
+
+
+MESSAGES = messages_of(FRAMES)
+
+
+@contextmanager
+def pipeline_in(folder, settings=SETTINGS, counts=None, lasting=None):
+    """It ends as a killed agent does, with its journal not folded."""
+    with closing(Database(folder)) as opened:
+        settings = structs.replace(settings, state_dir=folder)
+        yield Pipeline(opened, settings, {}, counts or Counts(), lasting)
 
 
 def feed(folder, messages, settings=SETTINGS):
-    with closing(Database(folder)) as opened:
-        pipeline = Pipeline(opened, structs.replace(settings, state_dir=folder), {}, Counts())
+    with pipeline_in(folder, settings) as pipeline:
         pipeline.handle(messages)
         return pipeline.fleet.member("pump").monitor.status
 
@@ -33,30 +53,165 @@ def query(folder, sql):
         return connection.execute(sql).fetchall()
 
 
+def all_owed(pipeline, box):
+    while box.is_on_disk or len(box):
+        if message := box.take():
+            yield message
+        else:
+            pipeline.refill_outbox()
+
+
 def test_a_restart_with_redelivered_frames_goes_on_as_if_nothing_had_happened(tmp_path):
     feed(tmp_path, MESSAGES[:45])
-    assert feed(tmp_path, MESSAGES[30:]) == assess(FAILING)[-1].status
+    assert feed(tmp_path, MESSAGES[30:]) == alone()[-1].status
+    feed(tmp_path, [])
     assert query(tmp_path, "SELECT count(*) FROM history") == [(70,)]
 
 
-def test_a_backlog_longer_than_a_monitor_remembers_is_redelivered_harmlessly(tmp_path):
-    payloads = (b'{"samples": [1, %d]}' % number for number in range(2, 602))
-    backlog = [MESSAGES[0]._replace(payload=each, mid=mid) for mid, each in enumerate(payloads, 1)]
-    feed(tmp_path, backlog[:500])
-    assert feed(tmp_path, [each._replace(redelivered=True) for each in backlog]).frame == 600
+def test_what_was_not_delivered_is_owed_after_a_kill_in_order_and_byte_for_byte(tmp_path):
+    with pipeline_in(tmp_path, lasting=(first := Lasting())) as pipeline:
+        for message in MESSAGES:
+            pipeline.handle([message])
+        first.outbox.delivered += range(1, 11)
+        pipeline.save()
+    with pipeline_in(tmp_path, lasting=(second := Lasting())) as pipeline:
+        owed = [each.payload for each in all_owed(pipeline, second.outbox)]
+    assert owed == [encode(m) for each in alone() for m in (*each.alerts, each.status)][10:]
+
+
+def test_more_messages_than_memory_holds_wait_on_the_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(outbox, "MOST_IN_MEMORY", 8)
+    with pipeline_in(tmp_path, lasting=(lasting := Lasting())) as pipeline:
+        pipeline.refill_outbox()
+        for message in MESSAGES[:30]:
+            pipeline.handle([message])
+        assert len(lasting.outbox) == 8
+        assert [each.id for each in all_owed(pipeline, lasting.outbox)] == list(range(1, 31))
+
+
+def test_a_frame_that_comes_alone_writes_about_one_page(tmp_path):
+    log = Path(f"{tmp_path / FILE_NAME}-wal")
+    with pipeline_in(
+        tmp_path, structs.replace(SETTINGS, storage=StorageSettings(captures_mb=0))
+    ) as pipeline:
+        pipeline.handle(MESSAGES[:10])
+        before = log.stat().st_size
+        for message in MESSAGES[10:30]:
+            pipeline.handle([message])
+        assert 20 <= (log.stat().st_size - before) / 4096 < 25
+
+
+def test_a_reader_sees_the_frames_that_are_not_folded_yet(tmp_path):
+    feed(tmp_path, MESSAGES[:5])
+    feed(tmp_path, MESSAGES[5:8] + messages_of(FRAMES[:1], "fan"))
+    with database.reading(tmp_path) as connection:
+        assert [number for number, _ in journal.unfolded(connection, "pump")["pump"]] == [6, 7, 8]
+        assert set(journal.unfolded(connection)) == {"pump", "fan"}
+    assert query(tmp_path, "SELECT count(*) FROM history") == [(5,)]
+
+
+def test_the_journal_is_folded_before_it_grows_long(tmp_path):
+    with pipeline_in(tmp_path) as pipeline:
+        for message in messages_of(small_frames(300)):
+            pipeline.handle([message])
+    assert query(tmp_path, "SELECT count(*) FROM journal") == [(128,)]
+    assert feed(tmp_path, []).frame == 300
+
+
+def test_a_spoiled_journal_record_costs_what_follows_it_and_blocks_nothing(tmp_path, caplog):
+    with pipeline_in(tmp_path) as pipeline:
+        for message in MESSAGES[:10]:
+            pipeline.handle([message])
+    query(tmp_path, "UPDATE journal SET data = zeroblob(100) WHERE slot = 6")
+    assert feed(tmp_path, MESSAGES[10:11]).frame == 6
+    assert "journal is damaged" in caplog.text
+
+
+def test_frames_of_several_sensors_give_the_same_with_a_second_thread(tmp_path, monkeypatch):
+    monkeypatch.setattr(intake, "WORTH_A_THREAD", 0)
+    names = ["pump", "fan", "belt"]
+    mixed = [
+        each for turn in zip(*(messages_of(FRAMES, n) for n in names), strict=True) for each in turn
+    ]
+    assert feed(tmp_path, mixed[:100] + mixed[90:]) == alone()[-1].status
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_backlog_longer_than_a_monitor_remembers_is_redelivered_harmlessly(tmp_path, stamped):
+    messages = messages_of(small_frames(400, stamped=stamped))
+    backlog = [each._replace(mid=mid) for mid, each in enumerate(messages, 1)]
+    feed(tmp_path, backlog[:350])
+    again = [
+        each._replace(mid=0) if stamped else each._replace(redelivered=True) for each in backlog
+    ]
+    assert feed(tmp_path, again).frame == 400
+
+
+def test_receipts_cover_the_shipped_brokers_whole_queue_and_no_more_than_is_needed(tmp_path):
+    with closing(Database(tmp_path)) as opened:
+        book = receipts.Receipts(opened.connection)
+        for mark in range(1, 300_001):
+            book.note(mark, mark % 65_536)
+            if mark % 10_000 == 0:
+                receipts.store(opened.connection, book.take_new())
+        book = receipts.Receipts(opened.connection)
+    assert [list(book.packet_ids(mark)) for mark in (1, 100_000)] == [[], [100_000 % 65_536]]
+    assert query(tmp_path, "SELECT count(*) FROM receipts") == [(27,)]
+
+
+def test_the_frames_of_a_second_replay_are_no_repeats(tmp_path):
+    def replay(number):
+        order = encode({"id": number, "action": "replay"})
+        return [Inbound(TOPICS.sensor("pump", "command"), order, number), *MESSAGES[:5]]
+
+    assert [feed(tmp_path, replay(number)).frame for number in (1, 2)] == [5, 5]
+
+
+@pytest.mark.parametrize("stage", ["update", "relearn"])
+def test_a_fault_in_one_message_stops_no_other(tmp_path, monkeypatch, stage):
+    feed(tmp_path, messages_of(FRAMES[:1], "fan"))
+    sound = getattr(Monitor, stage)
+
+    def faulty(monitor, *arguments, **options):
+        if monitor.name == "fan":
+            raise sqlite3.IntegrityError
+        return sound(monitor, *arguments, **options)
+
+    monkeypatch.setattr(Monitor, stage, faulty)
+    order = Inbound(TOPICS.sensor("fan", "command"), b'{"id": 1, "action": "relearn"}', 0)
+    with pipeline_in(tmp_path, counts=(counts := Counts())) as pipeline:
+        pipeline.handle([*messages_of(FRAMES[1:2], "fan"), order, MESSAGES[0]])
+    assert (counts.rejected, feed(tmp_path, []).frame) == ({"internal": 1}, 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_message_that_kills_the_process_is_set_aside_at_last(tmp_path):
+    fatal = messages_of(FRAMES[:1], "fan")[0]._replace(redelivered=True)
+
+    def die():
+        Monitor.update = lambda *_, **__: os._exit(9)
+        feed(tmp_path, [fatal])
+
+    for _ in range(DEATHS_TO_BLAME):
+        process = multiprocessing.get_context("fork").Process(target=die)
+        process.start()
+        process.join()
+        assert process.exitcode == 9
+    assert feed(tmp_path, [fatal, MESSAGES[0]]).frame == 1
+    assert [each.read_bytes() for each in tmp_path.glob("fatal-*")] == [fatal.payload]
 
 
 def test_a_full_disk_commits_nothing_of_a_batch(tmp_path):
     feed(tmp_path, MESSAGES[:5])
     with closing(Database(tmp_path)) as opened:
+        pipeline = Pipeline(opened, SETTINGS, {}, Counts())
         opened.connection.execute("PRAGMA max_page_count = 1")
         with pytest.raises(sqlite3.Error) as caught:
-            Pipeline(opened, SETTINGS, {}, Counts()).handle(MESSAGES[5:])
+            pipeline.handle(MESSAGES[5:])
         assert "the disk is full" in opened.explain(caught.value)
     assert feed(tmp_path, []).frame == 5
-    assert query(tmp_path, "SELECT count(*) FROM history UNION SELECT count(*) FROM outbox") == [
-        (5,)
-    ]
+    counts = query(tmp_path, "SELECT count(*) FROM history UNION SELECT count(*) FROM outbox")
+    assert counts == [(5,)]
 
 
 def test_a_folder_that_cannot_be_written_is_named(tmp_path):
@@ -70,6 +225,18 @@ def test_a_second_agent_on_the_folder_is_refused(tmp_path):
         Database(tmp_path)
 
 
+def test_an_sqlite_that_is_too_old_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
+    with pytest.raises(StorageError, match=r"needs 3\.25 or later"):
+        Database(tmp_path)
+
+
+def test_no_query_needs_a_newer_sqlite_or_makes_python_warn():
+    sources = [path.read_text() for path in Path(database.__file__).parents[1].rglob("*.py")]
+    words = ("iif(", "?1", " RETURNING ", "DROP COLUMN")
+    assert [word for word in words if any(word in text for text in sources)] == []
+
+
 def test_a_damaged_database_is_set_aside_and_never_deleted(tmp_path, caplog):
     (tmp_path / FILE_NAME).write_bytes(b"scrambled" * 1000)
     assert feed(tmp_path, MESSAGES[:3]).frame == 3
@@ -77,11 +244,43 @@ def test_a_damaged_database_is_set_aside_and_never_deleted(tmp_path, caplog):
     assert "set aside" in caplog.text
 
 
+def test_a_damaged_databases_baselines_and_alerts_are_carried_over(tmp_path):
+    feed(tmp_path, MESSAGES[:40])
+    before = feed(tmp_path, MESSAGES[40:])
+    ((page,),) = query(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'history'")
+    with (tmp_path / FILE_NAME).open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+    with closing(Database(tmp_path)) as opened:
+        with pytest.raises(sqlite3.DatabaseError) as caught:
+            Pipeline(opened, SETTINGS, {}, Counts())
+        assert database.is_damage(caught.value)
+        opened.replace_damaged()
+    assert before.alerts
+    assert feed(tmp_path, []) == before
+    assert query(tmp_path, "SELECT count(*) FROM alerts") == [
+        (sum(len(e.alerts) for e in alone()),)
+    ]
+
+
 def test_a_newer_database_is_left_alone(tmp_path):
     feed(tmp_path, MESSAGES[:3])
     query(tmp_path, "PRAGMA user_version = 99")
     with pytest.raises(StorageError, match="upgrade bearingwatch"):
         Database(tmp_path)
+
+
+def test_an_older_database_is_read_without_being_changed(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((Path(__file__).parents[1] / "stored/1/database.sql").read_text())
+    before = (tmp_path / FILE_NAME).read_bytes()
+    with database.reading(tmp_path) as connection:
+        assert connection.execute("SELECT count(*), max(load) FROM history").fetchone() == (
+            31,
+            None,
+        )
+        assert journal.unfolded(connection) == {}
+    assert (tmp_path / FILE_NAME).read_bytes() == before
 
 
 def test_a_migration_runs_once_and_whole_or_not_at_all(tmp_path, monkeypatch):
@@ -98,13 +297,12 @@ def test_a_migration_runs_once_and_whole_or_not_at_all(tmp_path, monkeypatch):
 
 
 def test_old_history_is_thinned_to_its_landmarks(tmp_path):
-    reading = Reading({"x": {"rms": 1.0}})
+    reading, limits = Reading({"x": {"rms": 1.0}}), StorageSettings(history_frames=100)
     status = Monitor(FAILING.settings()).update_reading(reading).status
     with closing(Database(tmp_path)) as opened, opened.transaction():
         for frame in range(1, 1001):
-            history.append(
-                opened.connection, frame, structs.replace(status, frame=frame), reading, keep=100
-            )
+            entry = history.entry(structs.replace(status, frame=frame), reading)
+            archive.store(opened.connection, status.sensor, [(frame, entry)], limits)
         kept = [row.frame for row in history.rows(opened.connection, "pump", status.run_id)]
     assert kept == [*range(1, 301), *range(400, 901, 100), *range(901, 1001)]
 
@@ -114,6 +312,6 @@ def test_waveforms_around_alarms_are_kept_within_the_cap(tmp_path, cap_mb, count
     feed(tmp_path, MESSAGES, structs.replace(SETTINGS, storage=StorageSettings(evidence_mb=cap_mb)))
     with database.reading(tmp_path) as connection:
         frames = [frame for _, _, frame, _ in evidence.waveforms(connection)]
-    alarm = first_alarm(each.status for each in assess(FAILING)).frame
+    alarm = alarm_frame()
     assert count - 1 <= len(frames) <= count
     assert ({alarm - 1, alarm, alarm + 2} <= set(frames)) == (cap_mb == 100)
