@@ -63,7 +63,6 @@ _GROUPS: dict[str, dict[str, Callable[..., None]]] = {
 
 app = typer.Typer(
     cls=usage.Group,
-    no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},

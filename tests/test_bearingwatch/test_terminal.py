@@ -32,6 +32,12 @@ def test_help_names_no_python_type(name):
     assert not re.search(r"<\w|list\[|None|[{}]", shown.output)
 
 
+@pytest.mark.parametrize(("arguments", "words"), [([], "Plant floor:"), (["users"], "password")])
+def test_no_command_lists_the_commands(arguments, words):
+    shown = CliRunner().invoke(app, arguments)
+    assert (shown.exit_code, words in shown.output) == (2, True)
+
+
 def test_help_lists_an_options_choices_and_default():
     shown = " ".join(CliRunner().invoke(app, ["alerts", "--help"]).output.split())
     assert "One of warning, critical. Default: warning." in shown
