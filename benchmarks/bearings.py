@@ -47,6 +47,10 @@ PUBLISHED = [
     ("FAG 22205E1KC3", "UPM CITEF", Bearing(bpfo=6.1852, bpfi=8.8148, bsf=5.4030)),
     ("30204", "UOS", _geometry(15, 6.2, 35.8, 12.6)),
     ("32305", "BJTU", Bearing(bpfo=5.111, bpfi=7.889, bsf=2.203)),
+    # From the database of the Python package pybearing 1.0.4. The first is a 6 × 15 mm NMB 1560.
+    ("696", "pybearing", _geometry(7, 2.77, 10.514)),
+    ("NMB 608DSD81", "pybearing", _geometry(7, 3.95, 14.974)),
+    ("608RS", "pybearing", _geometry(7, 3.96, 15.014)),
 ]
 
 
@@ -94,7 +98,7 @@ def main() -> None:
         "Ball, nearest",
     ]
     say_table([*header, "Race, 0.4 and 0.6 × true count"], rows, labels=2)
-    say("The estimator's proportions were chosen with these bearings known; none is held out.")
+    say("Only the pybearing rows were found after the estimator's proportions had been chosen.")
 
 
 if __name__ == "__main__":

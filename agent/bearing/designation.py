@@ -41,13 +41,13 @@ _MAKER = re.compile(rf"\b({_MAKERS})(?![A-Z])[ _-]*")
 # Stainless, hybrid, flanged, heat-treated and low-friction forms of the same bearing.
 _PLAIN_PREFIX = r"(?:E2\.|4T|TS\d|7MC\d?|ECO|EC|ET|HR|HCB|XCB|HC|TMB|TM|SS|S|W|F|B)[ -]?"
 _PARTS = re.compile(r"(?P<prefix>[A-Z]*)[ -]?(?P<number>\d+)(?P<suffix>.*)")
-_SLASHED_BORE = re.compile(r"/(\d+)(.*)")
+_SLASHED_BORE = re.compile(r"/(\d+(?:\.\d\b)?)(.*)")
 _SEALS = re.compile(r"RS|RZ|Z")
 _LARGEST_SEALED_MM = 200
 
 # The last digit of a series is its diameter series.
 _SERIES: dict[BearingType, str] = {
-    "deep_groove": "60 62 63 64 68 69 160 618 619 622 623 630",
+    "deep_groove": "60 62 63 64 68 69 160 161 618 619 622 623 628 630 638",
     "angular_contact": "70 72 73 74 78 79 718 719",
     "double_row_angular_contact": "32 33 52 53",
     "self_aligning": "12 13 22 23",
@@ -98,21 +98,21 @@ def _read(prefix: str, number: str, suffix: str) -> Size | None:
         return size
     # The 2 of 2RS or 2Z may have been written against the number, as in 62052RS.
     sealed = _size(prefix, number[:-1], suffix)
-    if size and sealed and size.bore_mm <= _LARGEST_SEALED_MM:
+    if size and sealed and max(size.bore_mm, sealed.bore_mm) <= _LARGEST_SEALED_MM:
         raise ValueError(
             f"the bearing {prefix}{number}{suffix} is ambiguous; write "
             f"{prefix}{number}-{suffix} or {prefix}{number[:-1]}-2{suffix}"
         )
-    return sealed or size
+    return min(filter(None, (size, sealed)), key=lambda each: each.bore_mm, default=None)
 
 
 def _size(prefix: str, number: str, suffix: str) -> Size | None:
     if insert := _insert(prefix, number):
         return insert
-    readings = [(number[:-2], bore_of_code(int(number[-2:])), suffix)]
+    readings: list[tuple[str, float, str]] = [(number[:-2], bore_of_code(int(number[-2:])), suffix)]
     if slashed := _SLASHED_BORE.fullmatch(suffix):
-        readings.insert(0, (number, int(slashed[1]), slashed[2]))
-    if number[:-1] in _MINIATURE_SERIES:
+        readings.insert(0, (number, float(slashed[1]), slashed[2]))
+    if number[:-1] in _MINIATURE_SERIES and not (slashed and not _SEALS.match(slashed[2])):
         readings.append((number[:-1], int(number[-1]), suffix))
     for series, bore_mm, rest in readings:
         kind = _type(prefix, series)

@@ -3,7 +3,7 @@
 # The outside diameter in mm, by bore in mm and by diameter series. 0 stands for no such size.
 _SERIES = "8901234"
 # fmt: off
-_OUTSIDE_MM = {
+_OUTSIDE_MM: dict[float, tuple[int, ...]] = {
     #       8    9    0    1    2    3    4
     3:   (  7,   8,   9,   0,  10,  13,   0),
     4:   (  9,  11,  12,   0,  13,  16,   0),
@@ -12,8 +12,8 @@ _OUTSIDE_MM = {
     7:   ( 14,  17,  19,   0,  22,  26,   0),
     8:   ( 16,  19,  22,   0,  24,  28,   0),
     9:   ( 17,  20,  24,   0,  26,  30,   0),
-    10:  ( 19,  22,  26,   0,  30,  35,   0),
-    12:  ( 21,  24,  28,   0,  32,  37,   0),
+    10:  ( 19,  22,  26,  28,  30,  35,   0),
+    12:  ( 21,  24,  28,  30,  32,  37,   0),
     15:  ( 24,  28,  32,   0,  35,  42,   0),
     17:  ( 26,  30,  35,   0,  40,  47,  62),
     20:  ( 32,  37,  42,   0,  47,  52,  72),
@@ -80,7 +80,7 @@ def bore_of_code(code: int) -> int:
     return _SMALL_BORES_MM.get(code, 5 * code)
 
 
-def outside_mm(bore_mm: int, diameter_series: str) -> int | None:
+def outside_mm(bore_mm: float, diameter_series: str) -> int | None:
     """Return the outside diameter, or None if the table has no such size."""
     row = _OUTSIDE_MM.get(bore_mm)
     return (row and row[_SERIES.index(diameter_series)]) or None

@@ -33,8 +33,8 @@ def with_catalogue(tmp_path, bearing, table=TABLE):
         ("deep_groove", 25, 52, "E2.6205-2Z|W 6205|62052RS|62205-2RS1|UC205|UCP 205-16|ER-16K"),
         ("deep_groove", 30, 62, "YAR 206-2F|UCX05|SY 30 TF|GRAE30-NPP-B|SB206"),
         ("deep_groove", 20, 47, "UC201|UC204|ER-10K"),
-        ("deep_groove", 8, 22, "608|608ZZ|6082RS|608-2RSH"),
-        ("deep_groove", 8, 16, "618/8|688|F688ZZ"),
+        ("deep_groove", 8, 22, "608|608/C3|608/2Z|608ZZ|6082RS|608-2RSH"),
+        ("deep_groove", 8, 16, "618/8|628/8-2Z|638/8-2Z|688|F688ZZ"),
         ("deep_groove", 22, 50, "62/22"),
         ("deep_groove", 30, 42, "61806|6806"),
         ("deep_groove", 50, 80, "6010|16010"),
@@ -62,7 +62,9 @@ def test_a_suffix_gives_the_contact_angle_and_a_clearance_does_not(designation, 
     assert read_designation(designation).contact_angles_deg == angles
 
 
-@pytest.mark.parametrize("text", ["NA 6905", "HK 2016", "51205", "C 2215", "6299", "GE 25 ES", ""])
+@pytest.mark.parametrize(
+    "text", ["NA 6905", "HK 2016", "51205", "C 2215", "6299", "628/2.5", "GE 25 ES", ""]
+)
 def test_another_kind_of_bearing_is_not_taken_for_a_known_one(text):
     with pytest.raises(ValueError, match="no series and size that is known"):
         read_designation(text)
