@@ -1,151 +1,159 @@
-"""A base install's size, start and memory, and how its costs grow with history and with sensors."""
+"""What the agent writes, holds and takes to start, beside the release, on real frames."""
 
+import argparse
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
-import urllib.request
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 
-from agent.storage.database import Database
-from benchmarks.common import best_times_s, report, say_machine
-from benchmarks.site import LEARNED_FRAMES, Site
-from simulator.broker import free_port
-from tests.harness.agents import ROOT, Background
-from tests.harness.client import Client
-from tests.harness.mosquitto import Mosquitto
+from agent.storage.database import FILE_NAME
+from benchmarks.common import report, say_machine
+from benchmarks.site import Site, trees
+from tests.harness.agents import ROOT, Background, write_config
+from tests.harness.client import TOPICS, Client
+from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
+from tests.harness.waiting import PATIENCE_S
 
-FRAMES = 3000
-CASES = [(100, 0), (1000, 0), (100, 10_000), (100, 1_000_000)]  # Sensors, and frames of history.
+LONE_FRAMES = 4000  # Two laps of the journal at 40 sensors, and so several checkpoints.
+BURST = 200
+TEN_YEARS = 10 * 525_600  # Frames, at one a minute.
+BROKER = OPEN_AND_DURABLE.replace("persistence true", "")
 
-
-class Costs(NamedTuple):
-    """`frame_ms` is the agent's processor time, and `written_kb` what it sent to the disk."""
-
-    ready_s: float
-    resident_mb: float
-    frame_ms: float
-    written_kb: float
-    lone_written_kb: float
-    page_ms: float
+Figures = dict[str, float]
+Feed = Callable[[int, int], None]
 
 
-def base_install(folder: Path) -> tuple[Path, float]:
-    """Install with no extras, and return the command and the size in MB."""
+@contextmanager
+def site_at_work(tree: Path, folder: Path, sensors: int) -> Iterator[tuple[Background, Feed]]:
+    """Yield a running agent, and a function that sends it so many frames, so many at a time."""
+    site, sent = Site(sensors), 0
+    with (
+        Mosquitto(folder / "broker", BROKER) as broker,
+        Client(broker.url, [TOPICS.sensor("+", "status")]) as client,
+        site.install(tree, folder, broker.url) as agent,
+    ):
+
+        def feed(count: int, at_a_time: int) -> None:
+            nonlocal sent
+            for _ in range(count // at_a_time):
+                for _ in range(at_a_time):
+                    client.session.publish(*site.message(sent))
+                    sent += 1
+                while message := client.session.receive(PATIENCE_S):
+                    if site.number_of(message.payload) == sent - 1:
+                        break
+                else:
+                    raise TimeoutError(agent.log)
+
+        agent.wait_for_log("connected to")
+        yield agent, feed
+
+
+def writes(tree: Path, folder: Path) -> Figures:
+    with site_at_work(tree, folder, 40) as (agent, feed):
+        process, written_kb = psutil.Process(agent.process.pid), []
+        feed(40, 1)
+        for at_a_time in (1, BURST):
+            before = process.io_counters().write_bytes
+            feed(LONE_FRAMES, at_a_time)
+            written_kb.append((process.io_counters().write_bytes - before) / LONE_FRAMES / 1000)
+    return {
+        "kB written for a frame that arrives alone, 40 sensors": written_kb[0],
+        "kB written for a frame of a backlog": written_kb[1],
+    }
+
+
+def memory(tree: Path, folder: Path) -> Figures:
+    figures = {}
+    for sensors in (40, 1000):
+        with site_at_work(tree, folder / str(sensors), sensors) as (agent, feed):
+            feed(3000, 10)
+            figures[f"Resident MB, {sensors} sensors"] = agent.resident_mb
+            feed(5 * BURST, BURST)
+            figures[f"Resident MB, {sensors} sensors, after a backlog"] = agent.resident_mb
+    return figures
+
+
+def starts(tree: Path, folder: Path) -> Figures:
+    """Times are the processor's, which is nearly all of a start."""
+    with Mosquitto(folder / "empty", BROKER) as broker:
+        config = write_config(folder / "empty", broker.url)
+        cache = str(folder / "kernels")
+        first = Background(config.parent, "run", "--config", config, NUMBA_CACHE_DIR=cache)
+        with first.use(tree):
+            figures = {"First start, with an empty kernel cache, s": _ready_s(first)}
+    with site_at_work(tree, folder, 40) as (agent, feed):
+
+        def restart(
+            end: Callable[[], object], meanwhile: Callable[[], None] = lambda: None
+        ) -> float:
+            end()
+            meanwhile()
+            agent.start()
+            return _ready_s(agent)
+
+        feed(1800, BURST)
+        figures["Restart after a kill, 40 sensors, s"] = restart(agent.kill)
+        figures["Restart after a stop, s"] = restart(agent.stop)
+        past = partial(_add_history, folder / "state" / FILE_NAME)
+        figures["The same, with ten years of one sensor's history, s"] = restart(agent.stop, past)
+    return figures
+
+
+def size(tree: Path, folder: Path) -> Figures:
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    pip: list[str | Path] = [
-        folder / "bin" / "pip",
-        "install",
-        "-qq",
-        "-c",
-        ROOT / "constraints.txt",
-        ROOT,
-    ]
-    subprocess.run(pip, check=True)
-    return folder / "bin" / "bearingwatch", sum(
-        each.lstat().st_size for each in folder.rglob("*")
-    ) / 1e6
+    pip = [folder / "bin" / "pip", "install", "-qq", "-c", ROOT / "constraints.txt", tree]
+    subprocess.run(list(map(str, pip)), check=True)
+    return {"The base install, MB": sum(each.lstat().st_size for each in folder.rglob("*")) / 1e6}
 
 
-def add_history(state_dir: Path, count: int) -> None:
-    """Give the first sensor a long past, copied from its first row, as the agent would keep it."""
-    with closing(Database(state_dir)) as database, database.transaction():
-        database.connection.execute(
-            "WITH RECURSIVE past (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM past WHERE n < ?)"
-            " INSERT INTO history SELECT sensor, n % 100 = 0, -n, run_id, frame - n, time, age_s,"
-            " state, shaft_rpm, level_g, kl, threshold, indicators"
+def _ready_s(agent: Background) -> float:
+    while "connected to" not in agent.log and agent.process.poll() is None:
+        time.sleep(0.01)
+    return float(sum(psutil.Process(agent.process.pid).cpu_times()[:2]))
+
+
+def _add_history(path: Path) -> None:
+    """Copy a row into the past. None is pruned, so this is 29 times what the defaults keep."""
+    with closing(sqlite3.connect(path)) as connection, connection:
+        names = [row[1] for row in connection.execute("PRAGMA table_info(history)")]
+        changed = {"landmark": "n % 100 = 0", "sequence": "-n", "frame": "frame - n"}
+        connection.execute(
+            "WITH RECURSIVE past (n) AS (SELECT ? UNION ALL SELECT n - 1 FROM past WHERE n > 1)"
+            f" INSERT INTO history SELECT {', '.join(changed.get(each, each) for each in names)}"
             " FROM past, (SELECT * FROM history WHERE sensor = 's0' LIMIT 1)",
-            (count,),
+            (TEN_YEARS,),
         )
 
 
-def costs(site: Site, command: Path, folder: Path, sensors: int, history: int) -> Costs:
-    port = free_port()
-    with Mosquitto(folder / "broker") as broker, Client(broker.url) as client:
-        config = site.install(
-            folder, sensors, broker.url, http={"port": port}, storage={"history_frames": 10**7}
-        )
-        agent = Background(folder, "run", "--config", config)
-        agent.command = [str(command), "run", "--config", str(config)]
-
-        def feed(first: int, count: int) -> None:
-            for number in range(first, first + count):
-                client.publish(*site.message(number, sensors))
-                if number % 500 == 499 or number == first + count - 1:
-                    client.status(
-                        f"s{number % sensors}", frame=LEARNED_FRAMES + 2 + number // sensors
-                    )
-
-        with agent:
-            agent.wait_for_log("connected to")
-            feed(0, sensors)
-            agent.stop()
-        if history:
-            add_history(folder / "state", history)
-        start_s = time.perf_counter()
-        with agent:
-            agent.wait_for_log("connected to")
-            ready_s, process = time.perf_counter() - start_s, psutil.Process(agent.process.pid)
-            feed(sensors, sensors)
-            busy_s, written = sum(process.cpu_times()[:2]), process.io_counters().write_bytes
-            feed(2 * sensors, FRAMES)
-            busy_s, batched = (
-                sum(process.cpu_times()[:2]) - busy_s,
-                process.io_counters().write_bytes,
-            )
-            for number in range(1000):
-                feed(2 * sensors + FRAMES + number, 1)
-            lone, resident_mb = process.io_counters().write_bytes - batched, agent.resident_mb
-            opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            views = [f"http://127.0.0.1:{port}/api/{each}" for each in ("fleet", "sensor?name=s0")]
-            (page_s,) = best_times_s(lambda: [opener.open(each).read() for each in views])
-    return Costs(
-        ready_s,
-        resident_mb,
-        1000 * busy_s / FRAMES,
-        (batched - written) / FRAMES / 1000,
-        lone / 1e6,
-        1000 * page_s,
-    )
+PARTS = {each.__name__: each for each in (writes, memory, starts, size)}
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parts = parser.parse_args().only
     say_machine()
-    site = Site()
-    with tempfile.TemporaryDirectory() as name:
-        command, size_mb = base_install(Path(name) / "venv")
-        results = [
-            costs(site, command, Path(name) / str(place), *case) for place, case in enumerate(CASES)
-        ]
+    results: dict[str, Figures] = {}
+    for label, tree in trees().items():
+        for part in parts:
+            with tempfile.TemporaryDirectory() as folder:
+                results.setdefault(label, {}).update(PARTS[part](tree, Path(folder)))
+    before, now = results.values()
     report(
-        "The agent from a base install, with a warm cache",
+        "Two channels of 32,768 float32 samples, through Mosquitto",
+        ["What", *results, "Ratio"],
         [
-            "Sensors",
-            "History",
-            "Ready, s",
-            "Resident, MB",
-            "CPU a frame, ms",
-            "kB written a frame",
-            "kB, one a commit",
-            "Page, ms",
+            [what, f"{before[what]:.1f}", f"{now[what]:.1f}", f"{now[what] / before[what]:.2f}"]
+            for what in now
         ],
-        [
-            [*case, *(f"{each:.2f}" for each in result)]
-            for case, result in zip(CASES, results, strict=True)
-        ],
-        labels=0,
-    )
-    # A burst leaves freed memory behind, so compare with the leanest of the small sites.
-    small_mb = min(each.resident_mb for each in (results[0], *results[2:]))
-    further_kb = 1000 * (results[1].resident_mb - small_mb) / (CASES[1][0] - CASES[0][0])
-    report(
-        "Size",
-        ["What", ""],
-        [["Each further sensor, kB", f"{further_kb:.0f}"], ["The install, MB", f"{size_mb:.0f}"]],
     )
 
 

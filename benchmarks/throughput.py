@@ -1,32 +1,33 @@
-"""Frames a second through Mosquitto with durable commits, beside a bare subscriber.
+"""Frames a second through Mosquitto with durable commits, beside the release.
 
 For the rate, the subscriber is held while frames queue, so that no publisher takes a core.
 """
 
+import argparse
 import gc
 import signal
 import statistics
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 from paho.mqtt.client import Client as Paho
 from paho.mqtt.client import MQTTMessage
 
 from agent.mqtt import make_client
 from agent.settings.schema import BrokerSettings
 from benchmarks.common import report, say_machine
-from benchmarks.site import LEARNED_FRAMES, Site
-from tests.harness.agents import agent_process
+from benchmarks.site import Site, trees
+from tests.harness.agents import Background
 from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import Mosquitto
 from tests.harness.waiting import PATIENCE_S, wait_for
 
-SENSORS = 1000
-FRAMES = 6000
-ROUNDS = 3
 BROKER = """
 listener {port} 127.0.0.1
 allow_anonymous true
@@ -37,15 +38,13 @@ set_tcp_nodelay true
 
 
 class Stopwatch:
-    """Notes when each message comes, and does no more with it."""
+    """Notes when each frame's status comes, by the frame's number in the site."""
 
-    def __init__(self, url: str, topic: str, qos: int) -> None:
-        self.arrivals: list[tuple[float, MQTTMessage | None]] = []
-        self._client = make_client(BrokerSettings(url=url))
-        self.is_running = threading.Event()
-        self.is_running.set()
+    def __init__(self, site: Site, url: str) -> None:
+        self.times_s: dict[int, float] = {}
+        self._site, self._client = site, make_client(BrokerSettings(url=url))
         subscribed = threading.Event()
-        self._client.on_connect = lambda client, *_: client.subscribe(topic, qos)
+        self._client.on_connect = lambda client, *_: client.subscribe(TOPICS.sensor("+", "status"))
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.on_message = self._note
         self._client.loop_start()
@@ -55,97 +54,86 @@ class Stopwatch:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def answers(self) -> dict[int, float]:
-        """Return when each frame's status came, by the frame's number in the site."""
-        answers = {}
-        for time_s, message in self.arrivals:
-            if message:
-                frame = int(message.payload.partition(b'"frame":')[2].partition(b",")[0])
-                sensor = int(message.topic.split("/")[2][1:])
-                answers[(frame - LEARNED_FRAMES - 2) * SENSORS + sensor] = time_s
-        return {number: time_s for number, time_s in answers.items() if number >= 0}
-
-    def wait_for_answers(self, count: int) -> dict[int, float]:
-        wait_for(lambda: len(self.arrivals) >= SENSORS + count, "statuses")
-        wait_for(lambda: len(self.answers()) >= count, "statuses", pause_s=0.5)
-        return self.answers()
+    def wait_for(self, number: int) -> float:
+        return wait_for(lambda: self.times_s.get(number), "a status", pause_s=0.1)
 
     def _note(self, _client: Paho, _userdata: object, message: MQTTMessage) -> None:
-        self.is_running.wait()
-        self.arrivals.append((time.perf_counter(), None if message.qos else message))
+        self.times_s.setdefault(self._site.number_of(message.payload), time.perf_counter())
 
 
-def queue_frames(site: Site, url: str) -> None:
-    with Client(url, ()) as sensors:
-        for number in range(FRAMES):
-            sensors.publish(*site.message(number, SENSORS))
+@contextmanager
+def site_at_work(site: Site, tree: Path) -> Iterator[tuple[Background, Client, Stopwatch]]:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Mosquitto(Path(folder), BROKER) as broker,
+        closing(Stopwatch(site, broker.url)) as audience,
+        Client(broker.url, ()) as sensors,
+        site.install(tree, Path(folder), broker.url) as agent,
+    ):
+        wait_for(lambda: len(audience.times_s) >= site.sensors, "the retained state")
+        yield agent, sensors, audience
 
 
-def bare_rate(site: Site, folder: Path) -> float:
-    with Mosquitto(folder, BROKER) as broker:
-        bare = Stopwatch(broker.url, TOPICS.sensor("+", "frame"), 1)
-        bare.is_running.clear()
-        queue_frames(site, broker.url)
-        start_s = time.perf_counter()
-        bare.is_running.set()
-        wait_for(lambda: len(bare.arrivals) == FRAMES, "frames")
-        bare.close()
-    return FRAMES / (bare.arrivals[-1][0] - start_s)
+def rate(site: Site, tree: Path, frames: int) -> tuple[float, float]:
+    """Return frames a second, and the agent's processor time for a frame in ms."""
+    with site_at_work(site, tree) as (agent, sensors, audience):
+        process = psutil.Process(agent.process.pid)
+        agent.process.send_signal(signal.SIGSTOP)
+        for number in range(frames):
+            sensors.publish(*site.message(number))
+        start_s, busy_s = time.perf_counter(), sum(process.cpu_times()[:2])
+        agent.process.send_signal(signal.SIGCONT)
+        took_s = audience.wait_for(frames - 1) - start_s
+        return frames / took_s, 1000 * (sum(process.cpu_times()[:2]) - busy_s) / frames
 
 
-def agent_rate(site: Site, folder: Path) -> float:
-    with Mosquitto(folder, BROKER) as broker:
-        audience = Stopwatch(broker.url, TOPICS.sensor("+", "status"), 0)
-        with agent_process(site.install(folder, SENSORS, broker.url)) as agent:
-            wait_for(lambda: len(audience.arrivals) >= SENSORS, "the retained state")
-            agent.process.send_signal(signal.SIGSTOP)
-            queue_frames(site, broker.url)
-            start_s = time.perf_counter()
-            agent.process.send_signal(signal.SIGCONT)
-            answers = audience.wait_for_answers(FRAMES)
-        audience.close()
-    return FRAMES / (max(answers.values()) - start_s)
-
-
-def latencies_ms(site: Site, folder: Path, per_s: float) -> list[float]:
+def latencies_ms(site: Site, tree: Path, frames: int, per_s: float) -> list[float]:
     """Return the median and the 99th percentile, from when a frame was due to its status."""
-    with Mosquitto(folder, BROKER) as broker, Client(broker.url, ()) as sensors:
-        audience = Stopwatch(broker.url, TOPICS.sensor("+", "status"), 0)
-        with agent_process(site.install(folder, SENSORS, broker.url)):
-            wait_for(lambda: len(audience.arrivals) >= SENSORS, "the retained state")
-            due_s = time.perf_counter() + np.arange(FRAMES) / per_s
-            for number in range(FRAMES):
-                time.sleep(max(due_s[number] - time.perf_counter(), 0))
-                sensors.session.publish(*site.message(number, SENSORS))
-            answers = audience.wait_for_answers(FRAMES)
-        audience.close()
-    delays_s = [time_s - due_s[number] for number, time_s in answers.items()]
+    with site_at_work(site, tree) as (_, sensors, audience):
+        due_s = time.perf_counter() + np.arange(frames) / per_s
+        for number in range(frames):
+            time.sleep(max(due_s[number] - time.perf_counter(), 0))
+            sensors.session.publish(*site.message(number))
+        audience.wait_for(frames - 1)
+    delays_s = [
+        time_s - due_s[number] for number, time_s in audience.times_s.items() if number >= 0
+    ]
     return list(1000 * np.quantile(delays_s, [0.5, 0.99]))
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sensors", type=int, default=1000)
+    parser.add_argument("--frames", type=int, default=6000)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
     say_machine()
-    site = Site()
+    site, contenders = Site(options.sensors), trees()
     gc.freeze()  # Else this process's own pauses would be taken for the agent's.
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rounds = [
-            (bare_rate(site, folder / f"bare{each}"), agent_rate(site, folder / f"agent{each}"))
-            for each in range(ROUNDS)
-        ]
-        bare, ours = map(statistics.median, zip(*rounds, strict=True))
-        median_ms, p99_ms = latencies_ms(site, folder / "latency", ours / 2)
-    rows = [
-        ["A bare paho subscriber, frames a second", f"{bare:.0f}"],
-        ["The agent, frames a second", f"{ours:.0f}"],
-        ["Its share of the bare rate", f"{ours / bare:.2f}"],
-        ["Latency at half the agent's rate: median, ms", f"{median_ms:.1f}"],
-        ["and 99th percentile, ms", f"{p99_ms:.1f}"],
+    rounds = [
+        [rate(site, tree, options.frames) for tree in contenders.values()]
+        for _ in range(options.rounds)
+    ]
+    columns = [
+        [statistics.median(figure) for figure in zip(*results, strict=True)]
+        for results in zip(*rounds, strict=True)
+    ]
+    per_s = columns[0][0] / 2
+    for column, tree in zip(columns, contenders.values(), strict=True):
+        column += latencies_ms(site, tree, options.frames, per_s)
+    names = [
+        "Frames a second",
+        "Processor time for a frame, ms",
+        "Latency at half the release's rate: median, ms",
+        "and 99th percentile, ms",
     ]
     report(
-        f"{SENSORS} sensors, two channels of 32,768 float32 samples",
-        ["What", f"Median of {ROUNDS}"],
-        rows,
+        f"{site.sensors} sensors, two channels of 32,768 float32 samples, {options.rounds} rounds",
+        ["What", *contenders, "Ratio"],
+        [
+            [name, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}"]
+            for name, before, now in zip(names, *columns, strict=True)
+        ],
     )
 
 

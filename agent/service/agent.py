@@ -241,6 +241,8 @@ class Agent:
             return
         warm_up(models.values())
         fixed = {name: getattr(self.settings, name) for name in FIXED_SETTINGS}
+        if new.http and (http := self.settings.http):  # Who may see the page can change at once.
+            fixed["http"] = structs.replace(new.http, host=http.host, port=http.port)
         if changed := [name for name, value in fixed.items() if getattr(new, name) != value]:
             log.warning("a change to %s takes a restart", ", ".join(changed))
         if new.log != self.settings.log:

@@ -58,7 +58,7 @@ class Background:
 
     def __init__(self, folder: Path, *arguments: object, **environment: str) -> None:
         self.command = [*COMMAND, *map(str, arguments)]
-        self._environment = os.environ | environment
+        self._environment, self._tree = os.environ | environment, ROOT
         self._out, self._log = (folder / f"{arguments[0]}.{kind}" for kind in ("out", "log"))
 
     def __enter__(self) -> Self:
@@ -80,10 +80,15 @@ class Background:
     def resident_mb(self) -> float:
         return float(psutil.Process(self.process.pid).memory_info().rss / 1e6)
 
+    def use(self, tree: Path) -> Self:
+        """Run the code in another tree, such as an earlier release's, from the next start."""
+        self._environment, self._tree = self._environment | {"PYTHONPATH": str(tree)}, tree
+        return self
+
     def start(self) -> None:
         with self._out.open("w") as out, self._log.open("w") as log:
             self.process = subprocess.Popen(
-                self.command, stdout=out, stderr=log, env=self._environment
+                self.command, stdout=out, stderr=log, env=self._environment, cwd=self._tree
             )
 
     def wait_for_log(self, text: str, count: int = 1) -> None:

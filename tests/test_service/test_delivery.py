@@ -61,7 +61,7 @@ def prepare(config, frames_by_sensor):
 
 @pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
 def test_a_status_over_the_brokers_limit_is_shortened_and_stops_nobody(tmp_path, protocol, limit):
-    wide = [Frame(each.samples[[0, 0, 0]], time_s=each.time_s) for each in FRAMES[:3]]
+    wide = [Frame(each.samples[0, :384].reshape(8, -1), time_s=each.time_s) for each in FRAMES[:3]]
     with broker_with(tmp_path, f"{limit} 2048") as (server, client):
         config = write_config(tmp_path, server.url, protocol=protocol)
         for number in (1, 2):  # The second start shows that nothing is left to block.

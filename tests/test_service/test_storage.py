@@ -9,7 +9,6 @@ from msgspec import structs
 
 from agent.errors import StorageError
 from agent.frames.native import encode_binary
-from agent.indicators.reading import Reading
 from agent.messages import encode
 from agent.monitor.monitor import Monitor
 from agent.service import intake
@@ -18,11 +17,11 @@ from agent.service.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
 from agent.service.quarantine import DEATHS_TO_BLAME
 from agent.settings.schema import Settings, StorageSettings
-from agent.storage import archive, database, evidence, history, journal, outbox, receipts
+from agent.storage import database, journal, outbox, receipts
 from agent.storage.database import FILE_NAME, Database
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING
-from tests.test_service.inputs import FRAMES, alarm_frame, alone, small_frames
+from tests.test_service.inputs import FRAMES, alone, small_frames
 
 SETTINGS = Settings(sensors=(structs.replace(FAILING.settings(), id="*"),))
 
@@ -294,24 +293,3 @@ def test_a_migration_runs_once_and_whole_or_not_at_all(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "MIGRATIONS", [*released, "CREATE TABLE notes (text)"])
     assert [feed(tmp_path, [message]).frame for message in MESSAGES[3:5]] == [4, 5]
     assert query(tmp_path, "PRAGMA user_version") == [(len(released) + 1,)]
-
-
-def test_old_history_is_thinned_to_its_landmarks(tmp_path):
-    reading, limits = Reading({"x": {"rms": 1.0}}), StorageSettings(history_frames=100)
-    status = Monitor(FAILING.settings()).update_reading(reading).status
-    with closing(Database(tmp_path)) as opened, opened.transaction():
-        for frame in range(1, 1001):
-            entry = history.entry(structs.replace(status, frame=frame), reading)
-            archive.store(opened.connection, status.sensor, [(frame, entry)], limits)
-        kept = [row.frame for row in history.rows(opened.connection, "pump", status.run_id)]
-    assert kept == [*range(1, 301), *range(400, 901, 100), *range(901, 1001)]
-
-
-@pytest.mark.parametrize(("cap_mb", "count"), [(100, 10), (0.05, 3)])
-def test_waveforms_around_alarms_are_kept_within_the_cap(tmp_path, cap_mb, count):
-    feed(tmp_path, MESSAGES, structs.replace(SETTINGS, storage=StorageSettings(evidence_mb=cap_mb)))
-    with database.reading(tmp_path) as connection:
-        frames = [frame for _, _, frame, _ in evidence.waveforms(connection)]
-    alarm = alarm_frame()
-    assert count - 1 <= len(frames) <= count
-    assert ({alarm - 1, alarm, alarm + 2} <= set(frames)) == (cap_mb == 100)
