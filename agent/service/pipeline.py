@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 # A fold writes some twenty pages for each sensor, so it should have many frames to show for them.
 # The most bounds the time and memory that a fold takes, and so a start after a crash.
-SLOTS_A_SENSOR = 48
+SLOTS_A_SENSOR = 32
 JOURNAL_SLOTS = (128, 2048)
 # A crash forgets this share of the shortest silence that raises an alert, within these bounds.
 FORGETTABLE_SHARE = 1 / 4

@@ -1,11 +1,12 @@
 """The journal: all that a commit changes, as one small record, until it is folded into the tables.
 
 A frame changes its sensor's row, its history and the outbox, which lie on a dozen pages. SQLite
-writes each page twice, and that wears out a gateway's flash. So a commit only overwrites the
-journal's next slot. A slot has a page to itself, and is used again on each lap, so no other page
+writes each page twice, and that wears out a gateway's flash. So a commit only overwrites one
+slot of the journal. A slot has a page to itself, and is used again on each lap, so no other page
 is touched. `folding` empties the journal into the tables, which begins the next lap.
 """
 
+import struct
 from collections.abc import Iterator
 from sqlite3 import Connection
 from typing import Any, NamedTuple
@@ -70,6 +71,7 @@ class _Unpacked(NamedTuple):
     statuses: list[tuple[int, str, msgspec.Raw]]
 
 
+_LENGTH = struct.Struct("<I")
 _ENCODE = msgspec.msgpack.Encoder().encode
 _COMMIT, _UNPACKED = msgspec.msgpack.Decoder(Commit), msgspec.msgpack.Decoder(_Unpacked)
 
@@ -79,20 +81,24 @@ class Journal:
 
     def __init__(self, connection: Connection) -> None:
         self.used_slots = 0
-        self._connection = connection
+        self._connection, self._tail = connection, b""
         self._lap = connection.execute("SELECT lap FROM progress").fetchone()[0]
         self._slots = connection.execute("SELECT ifnull(max(slot), 0) FROM journal").fetchone()[0]
 
     def append(self, commit: Commit) -> None:
-        data = memoryview(_ENCODE(commit))
+        """Add to the last slot if the record fits there whole, else begin the next."""
+        record = _ENCODE(commit)
+        data = _LENGTH.pack(len(record)) + record
+        if self._tail and len(self._tail) + len(data) <= SLOT_BYTES:
+            data, self.used_slots = self._tail + data, self.used_slots - 1
         for start in range(0, len(data), SLOT_BYTES):
             if self.used_slots == self._slots:
                 self._add_slots()
             self.used_slots += 1
-            end = start + SLOT_BYTES
+            self._tail = data[start : start + SLOT_BYTES]
             self._connection.execute(
                 "UPDATE journal SET lap = ?, continues = ?, data = ? WHERE slot = ?",
-                (self._lap, end < len(data), data[start:end], self.used_slots),
+                (self._lap, start + SLOT_BYTES < len(data), self._tail, self.used_slots),
             )
 
     def _add_slots(self) -> None:
@@ -114,8 +120,15 @@ def records(connection: Connection) -> Iterator[bytes]:
             return
         parts.append(data)
         if not continues:
-            yield b"".join(parts)
+            yield from _split(b"".join(parts))
             parts = []
+
+
+def _split(data: bytes) -> Iterator[bytes]:
+    end = 0
+    while (start := end + _LENGTH.size) < len(data):
+        end = start + (_LENGTH.unpack_from(data, end)[0] or len(data))  # No record is empty.
+        yield data[start:end]
 
 
 def decode(record: bytes) -> Commit | None:

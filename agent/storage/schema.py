@@ -76,7 +76,7 @@ MIGRATIONS = [
     CREATE TABLE journal (
         slot INTEGER PRIMARY KEY,
         lap INTEGER NOT NULL,        -- A slot of an earlier lap is free.
-        continues INTEGER NOT NULL,  -- 1 if the record goes on in the next slot.
+        continues INTEGER NOT NULL,  -- 1 if its last record goes on in the next slot.
         data BLOB NOT NULL
     );
     CREATE TABLE progress (
