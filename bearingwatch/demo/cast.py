@@ -19,7 +19,7 @@ from simulator.recordings.discovery import find_runs
 from simulator.replay import Replay, machine_shots, side_by_side
 from simulator.synthetic.vibration import Rig
 
-DAYS, LOAD_CHANGE_DAY = 21, 7
+DAYS = 21
 CRACK = Damage(0, "outer_race", day=9, running_days=18)  # So six days are left at the end.
 
 
@@ -73,7 +73,7 @@ def plant_lives(period: Period) -> list[MachineLife]:
         rig("6206", 985),
         shifts("two_shifts"),
         loads=(0.3, 0.5),
-        events=(LoadChange(LOAD_CHANGE_DAY, step=0.5),),
+        events=(LoadChange(day=7, step=0.5),),
         area="Packing line",
     )
     compressor = Machine(
@@ -96,13 +96,11 @@ def plant_cast() -> Cast:
     return Cast(
         "All the data in this demo is synthetic.",
         [
-            f"These are the last {DAYS} days of a small plant, with a frame an hour. No model is "
-            "trained.",
-            "  The cooling pump runs day and night. One of its bearings cracks in the second week.",
-            "  The exhaust fan has two speeds, and rests at weekends. Dust builds up on its rotor.",
-            f"  The conveyor works two shifts. Its load doubles after {LOAD_CHANGE_DAY} days, "
-            "which is no fault.",
-            "  The air compressor starts and stops on demand. Its sensor sends only RMS.",
+            f"It is the last {DAYS} days of a small plant, with a frame an hour.",
+            "  The pump runs day and night. One of its bearings cracks in the second week.",
+            "  The fan has two speeds, and rests at weekends. Dust builds up on its rotor.",
+            "  The conveyor works two shifts. After a week its load doubles: no fault.",
+            "  The compressor starts and stops on demand. Its sensor sends only RMS.",
         ],
         [sensor for life in lives for sensor in life.machine.settings()],
         lambda: side_by_side(map(machine_shots, lives)),

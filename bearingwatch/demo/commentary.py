@@ -7,14 +7,14 @@ from agent.prognosis.wording import shown_life
 from agent.session import Session
 from bearingwatch.terminal import say, say_table, state_text, when
 
-NEWS_EVERY = 24  # Frames, under an alarm.
+NEWS_EVERY = 48  # Frames, under an alarm.
 
 
 class Commentary:
     """Prints alerts, new notices and changes of condition, and now and then the life left."""
 
     def __init__(self, titles: dict[str, str]) -> None:
-        self._titles, self._width = titles, max(map(len, titles.values()))
+        self._titles, self._width = titles, max(map(len, titles))
         self._latest: dict[str, Status] = {}
         self._alerts: list[Alert] = []
 
@@ -28,19 +28,18 @@ class Commentary:
     def sum_up(self) -> None:
         statuses = [self._latest[name] for name in self._titles if name in self._latest]
         say_table(
-            ["Area", "Sensor", "State", "Notices", "Bearing"],
+            ["Area", "Sensor", "State", "Finding"],
             (
-                [
-                    each.area or "",
-                    self._titles[each.sensor],
-                    state_text(each.state),
-                    ", ".join(notice.kind for notice in each.notices),
-                    _outlook(each),
-                ]
+                [each.area or "", self._titles[each.sensor], state_text(each.state), _finding(each)]
                 for each in statuses
             ),
-            labels=5,
+            labels=4,
         )
+        for status in statuses:
+            if status.condition in ALARMS:
+                life = shown_life(status)
+                say()
+                say(f"{self._titles[status.sensor]}: {life.headline}. {life.plan}".strip())
 
     def _tell(self, status: Status) -> None:
         before, self._latest[status.sensor] = self._latest.get(status.sensor), status
@@ -52,10 +51,10 @@ class Commentary:
         if is_due or alerts or notices or (before and before.condition != status.condition):
             say(
                 Text.assemble(
-                    (f"{when(status.time)} ", "dim"),
-                    (f"{self._titles[status.sensor]:<{self._width}} ", "bold"),
+                    (f"{when(status.time)[len('YYYY-') :]} ", "dim"),
+                    (f"{status.sensor:<{self._width}} ", "bold"),
                     state_text(status.condition, 10),
-                    _outlook(status),
+                    shown_life(status).headline,
                 )
             )
         for notice in notices:
@@ -67,6 +66,6 @@ class Commentary:
                 say(f"  Advice: {alert.advice}", tone)
 
 
-def _outlook(status: Status) -> str:
-    life = shown_life(status).headline
-    return ", ".join(filter(None, (status.fault, life)))
+def _finding(status: Status) -> str:
+    damage = (status.fault or "damage") if status.condition in ALARMS else "no damage seen"
+    return ", ".join([damage, *(notice.kind for notice in status.notices)])

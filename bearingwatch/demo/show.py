@@ -46,9 +46,8 @@ def run_demo(data: Path | None, *, stay: bool, seconds: float) -> None:
         _replay(cast, settings, cast.span_s / seconds if seconds else None)
         say(cast.description, "bold")
         if not stay:
-            say(
-                "`bearingwatch demo --stay` keeps the page up. `bearingwatch init` starts your own."
-            )
+            say("`bearingwatch demo --stay` keeps the page up.")
+            say("`bearingwatch init` starts the settings for your own machines.")
             return
         say(f"The page stays at {agent.page_url} until Ctrl-C.")
         while True:
