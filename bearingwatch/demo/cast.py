@@ -27,6 +27,7 @@ CRACK = Damage(0, "outer_race", day=9, running_days=18)  # So six days are left 
 class Cast:
     """`span_s` is how long the shots last by their own clock. They end now."""
 
+    agent_id: str
     description: str
     story: list[str]
     sensors: list[SensorSettings]
@@ -94,6 +95,7 @@ def plant_cast() -> Cast:
     start_s = (time.time() // HOUR_S + 1) * HOUR_S - span_s
     lives = plant_lives(Period(start_s, DAYS, time.localtime().tm_gmtoff))
     return Cast(
+        "synthetic-demo",
         "All the data in this demo is synthetic.",
         [
             f"It is the last {DAYS} days of a small plant, with a frame an hour.",
@@ -133,6 +135,7 @@ def xjtu_cast(data: Path, model: Path) -> Cast:
     sensor = structs.replace(published.SETTINGS.sensor(watched.name), id=watched.name, model=model)
     replay = Replay(watched, watched.name, sensor, sensor.interval_s)
     return Cast(
+        "demo",
         f"The data is XJTU-SY (Wang et al., 2020). {watched.name} is held out of training.",
         [f"The model was trained on {describe_endings(lives)}"],
         [sensor],

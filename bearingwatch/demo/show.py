@@ -1,5 +1,6 @@
 """Run the demo: a broker, the real agent, and sensors that send to them."""
 
+import secrets
 import signal
 import tempfile
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 from msgspec import structs
 
 from agent.errors import BrokerError
+from agent.page.users import Users
 from agent.service.agent import Agent
 from agent.session import Session
 from agent.settings.schema import BrokerSettings, HttpSettings, Settings
@@ -38,9 +40,12 @@ def run_demo(data: Path | None, *, stay: bool, seconds: float) -> None:
         say()
         say("Starting the agent. The first run also compiles its kernels.")
         settings = _settings(cast, stack.enter_context(embedded_broker()), folder)
+        password = secrets.token_urlsafe(9)
+        Users(settings.state_dir).add("demo", password)
         agent = stack.enter_context(_running(Agent(settings)))
         say(f"Broker: {settings.broker.url}")
         say(f"Status page: {agent.page_url}", "bold")
+        say(f"To answer alerts there, log in as demo, with the password {password}")
         say("Times are in UTC.")
         say()
         _replay(cast, settings, cast.span_s / seconds if seconds else None)
@@ -50,13 +55,14 @@ def run_demo(data: Path | None, *, stay: bool, seconds: float) -> None:
             say("`bearingwatch init` starts the settings for your own machines.")
             return
         say(f"The page stays at {agent.page_url} until Ctrl-C.")
+        say(f"Log in as demo, with the password {password}")
         while True:
             time.sleep(1)
 
 
 def _settings(cast: Cast, url: str, folder: Path) -> Settings:
     return Settings(
-        agent_id="demo",
+        agent_id=cast.agent_id,
         broker=BrokerSettings(url=url),
         state_dir=folder / "state",
         http=HttpSettings(port=0),
