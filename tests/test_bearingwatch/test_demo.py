@@ -1,7 +1,5 @@
 from datetime import UTC, datetime
 
-import pytest
-
 from agent.messages import ALARMS
 from agent.monitor.machines import Machines
 from agent.monitor.monitor import Monitor
@@ -23,9 +21,8 @@ def watch(life):
         yield monitors[name].update(frame, context=context, neighbours=neighbours)
 
 
-@pytest.mark.parametrize("start", [datetime(2026, 6, 3, 14, tzinfo=UTC)], ids=str)
-def test_in_the_demos_plant_only_the_cracked_bearing_alarms_and_it_has_days_left(start):
-    lives = plant_lives(Period(start.timestamp(), DAYS))
+def test_in_the_demos_plant_only_the_cracked_bearing_alarms_and_it_has_days_left():
+    lives = plant_lives(Period(datetime(2026, 6, 3, 14, tzinfo=UTC).timestamp(), DAYS))
     statuses = [each.status for life in lives for each in watch(life)]
     assert {each.sensor for each in statuses if each.condition in ALARMS} == {"pump-de"}
     assert {each.sensor for each in statuses if each.rul} == {"pump-de"}
