@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from agent.messages import Status
 from agent.page import facts, plant
+from agent.page.facts import Event, Fact, FaultLine
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import Settings
 from agent.storage import logbook, records
@@ -29,13 +30,13 @@ class DetailView(Struct):
     row: plant.Row
     status: Status
     life: dict[str, str]
-    facts: list[facts.Fact]
-    fault_lines: list[facts.FaultLine]
+    facts: list[Fact]
+    fault_lines: list[FaultLine]
     velocity_limits: dict[str, float]
     channel: str | None
     runs: list[RunView]
     neighbours: list[plant.Row]
-    events: list[facts.Event]
+    events: list[Event]
 
 
 def detail_view(
@@ -70,7 +71,7 @@ def detail_view(
     )
 
 
-def sensor_events(connection: Connection, name: str) -> list[facts.Event]:
+def sensor_events(connection: Connection, name: str) -> list[Event]:
     return facts.events(
         records.latest_alerts(connection, name, EVENTS_SHOWN),
         logbook.latest(connection, name, EVENTS_SHOWN),

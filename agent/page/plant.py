@@ -4,14 +4,16 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from agent.messages import Health, Status
+from agent.messages import Health, StandingAlert, Status
 from agent.page import facts
+from agent.prognosis.planning import percent
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings, Settings
 
 # Known damage comes first, then bearings that nobody is watching, then the rest.
 _URGENCY = {"critical": 0, "degrading": 1, "sensor_fault": 2, "no_data": 2}
 _WITH_ALERT, _WITH_NOTICE, _CALM, _WAITING = 3, 4, 5, 6
+_MACHINE_FAULTS = ("unbalance", "misalignment", "looseness", "lubrication")
 
 
 class Row(Struct, kw_only=True, omit_defaults=True):
@@ -40,30 +42,41 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     answered_by: str | None = None
     shelved_until: str | None = None
     advice: str = ""
+    at_next_stop: str = ""
+    is_job: bool = False  # For the work list.
 
 
 class PlantView(Struct):
     agent_id: str
     problems: list[str]
+    unanswered: int
     rows: list[Row]
 
 
 def plant_view(
-    statuses: Mapping[str, Status], settings: Settings, health: Health, obstacle: str | None
+    statuses: Mapping[str, Status],
+    settings: Settings,
+    health: Health,
+    obstacle: str | None,
+    only: str | None = None,
 ) -> PlantView:
+    """Give a row to each sensor that has a status or is named in the settings, or to `only` one."""
+    names = dict.fromkeys([*statuses, *settings.exact])
     problems = [obstacle, "the agent is overloaded" * health.overloaded, *health.problems]
     return PlantView(
-        health.agent_id, list(dict.fromkeys(filter(None, problems))), rows(statuses, settings)
+        health.agent_id,
+        list(dict.fromkeys(filter(None, problems))),
+        sum(any(map(is_unanswered, status.alerts)) for status in statuses.values()),
+        [
+            row_of(name, sensor, statuses.get(name))
+            for name in names
+            if only in (None, name) and (sensor := settings.find(name))
+        ],
     )
 
 
-def rows(statuses: Mapping[str, Status], settings: Settings) -> list[Row]:
-    """Return a row for each sensor that has a status, or is named in the settings."""
-    return [
-        row_of(name, sensor, statuses.get(name))
-        for name in dict.fromkeys([*statuses, *settings.exact])
-        if (sensor := settings.find(name))
-    ]
+def is_unanswered(alert: StandingAlert) -> bool:
+    return not (alert.acknowledged or alert.shelved_until)
 
 
 def urgency(status: Status) -> int:
@@ -96,8 +109,14 @@ def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
         row.life_s = (rul.p10_s, rul.median_s, rul.p90_s)
     if rul and (row.life_s or any(alert.kind == "risk" for alert in status.alerts)):
         row.act_by, row.life_caveat = rul.act_by, life.caveat
+        if rul.next_stop and rul.next_stop_survival is not None:
+            chance = percent(rul.next_stop_survival)
+            row.at_next_stop = f"{chance} chance of lasting to the stop on {rul.next_stop[:10]}"
     if status.alerts:
         _add_alerts(row, status)
+    chores = [notice.text for notice in status.notices if notice.kind in _MACHINE_FAULTS]
+    row.advice = " ".join(filter(None, [row.advice, *chores]))
+    row.is_job = bool(status.alerts or chores)
     return row
 
 

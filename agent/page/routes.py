@@ -75,9 +75,10 @@ def _of_sensor(view: Callable[[SensorQuery], Response]) -> Route:
     return route
 
 
-def _plant(_: Request, agent: Watched) -> Response:
+def _plant(request: Request, agent: Watched) -> Response:
+    only = request.query.get("name")
     return as_json(
-        plant.plant_view(agent.statuses(), agent.settings, agent.health(), agent.obstacle())
+        plant.plant_view(agent.statuses(), agent.settings, agent.health(), agent.obstacle(), only)
     )
 
 

@@ -1,6 +1,7 @@
 """The web server: which route a request takes, and the checks that it passes on the way."""
 
 import ipaddress
+import logging
 import socket
 import threading
 import zlib
@@ -63,6 +64,8 @@ class PageServer:
         address, port = listener.getsockname()[:2]
         self._is_loopback = ipaddress.ip_address(address).is_loopback
         self.url = f"http://[{http.host}]:{port}/" if is_ipv6 else f"http://{http.host}:{port}/"
+        # A browser asks for a dozen files at once, and waitress would warn of each that waits.
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         self._server = create_server(
             self._application,
             sockets=[listener],

@@ -68,7 +68,9 @@ def highest_within(found: Trace, low: float, high: float, count: int) -> NDArray
     """Return the highest value in each of `count` even steps, so that no line is thinned away."""
     edges = np.linspace(low, high, count + 1) / found.step
     lines = np.arange(len(found.values))
-    highest = np.interp((edges[:-1] + edges[1:]) / 2, lines, found.values, np.nan, np.nan)
+    highest: NDArray[Any] = np.interp(
+        (edges[:-1] + edges[1:]) / 2, lines, found.values, np.nan, np.nan
+    )
     steps = np.searchsorted(edges, lines, side="right") - 1
     is_within = (steps >= 0) & (steps < count)
     np.fmax.at(highest, steps[is_within], found.values[is_within])
@@ -79,4 +81,4 @@ def _amplitudes(values: NDArray[Any]) -> NDArray[Any]:
     """Return the peak of the sine at each line."""
     window = np.hanning(len(values) + 1)[:-1]
     centred = values - np.average(values, weights=window)
-    return np.abs(np.fft.rfft(centred * window)) * (2 / window.sum())
+    return np.abs(np.fft.rfft(centred * window * (2 / window.sum())))

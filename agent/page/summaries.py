@@ -70,7 +70,7 @@ def fleet_view(
             fault=status.fault,
             median_s=status.rul.median_s if status.rul else None,
             alerts=len(status.alerts),
-            unanswered=sum(not (each.acknowledged or each.shelved_until) for each in status.alerts),
+            unanswered=sum(map(plant.is_unanswered, status.alerts)),
         )
         for status in sorted(statuses.values(), key=_risk)
     ]

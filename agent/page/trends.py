@@ -69,9 +69,8 @@ def trend_view(series: Series, span_s: tuple[float, float], channel: str | None)
     curves = []
     for key, title in TITLES.items() if channel else ():
         values = series.values[:, :, series.channels.index(channel), SERIES.index(key)]
-        is_measured = ~np.isnan(values).all(axis=0)
-        if is_measured[HIGH]:
-            normal = packed(values[:, NORMAL]) if is_measured[NORMAL] else None
+        if not np.isnan(values[:, HIGH]).all():
+            normal = None if np.isnan(values[:, NORMAL]).all() else packed(values[:, NORMAL])
             curves.append(
                 Curve(key, *title, packed(values[:, LOW]), packed(values[:, HIGH]), normal)
             )

@@ -47,13 +47,16 @@ class Archive:
         self._schedules: dict[str, captures.Schedule] = {}
         self._allowance, self._allowance_at_s = BURST_BYTES, time.monotonic()
         self._behind = [name for name in records.sensor_names(connection) if self._lags(name)]
+        self._budget = settings.storage.captures_mb * 1e6
+        self._fits = captures.total_bytes(connection) <= self._budget
 
     @property
     def is_behind(self) -> bool:
-        """Whether there is history, as from an earlier version, that `catch_up` should roll up."""
-        return bool(self._behind)
+        """Whether `catch_up` has an earlier version's history to roll up, or a budget to meet."""
+        return bool(self._behind) or not self._fits
 
     def catch_up(self) -> None:
+        self._fits = self._fits or captures.trim(self._connection, self._budget)
         if self._behind and not rollups.roll(self._connection, self._behind[-1]):
             self._behind.pop()
 
@@ -76,8 +79,7 @@ class Archive:
             for label in captures.labels(self._connection, sensor).values():
                 schedule.kept(label)
         occasion = schedule.occasion(waveform.label, age_s)
-        budget = self._limits.captures_mb * 1e6
-        if occasion is None or 2 * waveform.sample_count > budget:
+        if occasion is None or 2 * waveform.sample_count > self._budget:
             return
         now_s = time.monotonic()
         earned = (now_s - self._allowance_at_s) * PACE_BYTES_PER_S
@@ -85,7 +87,7 @@ class Archive:
         if self._allowance > _NEEDED_BYTES[occasion]:
             label = structs.replace(waveform.label, is_reference=occasion == "reference")
             payload = waveform.pack()
-            captures.add(self._connection, sensor, label, payload, budget)
+            captures.add(self._connection, sensor, label, payload, self._budget)
             schedule.kept(label)
             if occasion != "alarm":
                 self._allowance -= len(payload)

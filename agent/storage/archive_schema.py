@@ -30,7 +30,7 @@ ARCHIVE_TABLES = """
         size INTEGER NOT NULL,
         payload BLOB NOT NULL       -- Last, so that listing captures reads no samples.
     );
-    CREATE INDEX captures_by_sensor ON captures (sensor, size);
+    CREATE INDEX captures_by_sensor ON captures (sensor, size, state);
     CREATE TABLE logbook (
         id INTEGER PRIMARY KEY,
         sensor TEXT NOT NULL,

@@ -11,13 +11,15 @@ from msgspec import structs
 from agent.messages import ALARMS
 from agent.storage.waveform import Label, Waveform
 
-MOST_OF_A_SENSOR = 64  # As many as a waterfall can show apart.
+MOST_OF_A_SENSOR = 48  # As many as a waterfall can show apart.
 SHORTEST_GAP_S = 600.0
 GAP_HEALTHY_S = 86_400.0
-GAP_ALARMED_S = 4 * 3600.0
+GAP_ALARMED_S = 8 * 3600.0
 GAP_SHARE_OF_AGE = 1 / 3  # A young bearing is captured more often, for its life may be short.
 NOTABLE_RISE = 1.2  # Under an alarm, each such rise of the level is captured.
 EARLIER_RUN_WORTH = 0.25
+ALARMED_SHARE = 8  # Of the budget, against that of a sensor that has had no alarm.
+MOST_DROPPED = 200  # At once, so that a lowered budget is reached without a long stall.
 
 Occasion = Literal["alarm", "reference", "routine"]
 
@@ -108,7 +110,7 @@ def load(connection: Connection, key: int, label: Label) -> Waveform:
 
 
 def add(connection: Connection, sensor: str, label: Label, payload: bytes, budget: float) -> None:
-    """Store a capture, then thin those of whichever sensor has most, until all fit the budget."""
+    """Store a capture, and make room for it."""
     connection.execute(
         f"INSERT INTO captures (sensor, {_LABEL}, size, payload)"
         " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -116,10 +118,33 @@ def add(connection: Connection, sensor: str, label: Label, payload: bytes, budge
     )
     if len(labels(connection, sensor)) > MOST_OF_A_SENSOR:
         _drop_one(connection, sensor)
-    sizes = dict(connection.execute("SELECT sensor, sum(size) FROM captures GROUP BY sensor"))
-    while sum(sizes.values()) > budget:
-        largest = max(sizes, key=sizes.__getitem__)
-        sizes[largest] -= _drop_one(connection, largest)
+    trim(connection, budget)
+
+
+def total_bytes(connection: Connection) -> int:
+    return connection.execute("SELECT sum(size) FROM captures").fetchone()[0] or 0
+
+
+def trim(connection: Connection, budget: float) -> bool:
+    """Thin the captures of whichever sensors have most. Returns whether all now fit the budget."""
+    shares = {
+        sensor: [count, size, ALARMED_SHARE if was_alarmed else 1]
+        for sensor, count, size, was_alarmed in connection.execute(
+            "SELECT sensor, count(*), sum(size), max(state IN (?, ?)) FROM captures"
+            " GROUP BY sensor",
+            ALARMS,
+        )
+    }
+    excess = sum(size for _, size, _ in shares.values()) - budget
+    for _ in range(MOST_DROPPED):
+        if excess <= 0:
+            break
+        sensor = max(shares, key=lambda key: (shares[key][0] > 1, shares[key][1] / shares[key][2]))
+        freed = _drop_one(connection, sensor)
+        shares[sensor][0] -= 1
+        shares[sensor][1] -= freed
+        excess -= freed
+    return bool(excess <= 0)
 
 
 def _drop_one(connection: Connection, sensor: str) -> int:

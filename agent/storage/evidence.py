@@ -74,7 +74,7 @@ def load(connection: Connection, sensor: str, run_id: str, number: int) -> Wavef
         run_id,
         number,
         _alert_time_s(connection, sensor, run_id, number) if frame.time_s is None else frame.time_s,
-        "at_alarm",
+        "near_alarm",
         level_g=float(frame.samples.std(axis=1).max()),
         shaft_rpm=frame.shaft_rpm,
     )

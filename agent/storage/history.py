@@ -23,7 +23,7 @@ MOST_PRUNED = 2000  # At once, so that a lowered limit is reached without a long
 _OF_CHANNEL = SERIES[len(OF_FRAME) :]
 _VALUES = struct.Struct(f"<{len(INDICATORS)}f")
 _NORMALS = struct.Struct(f"<{len(_OF_CHANNEL)}e")  # Three digits are enough to draw a limit.
-_ENCODE = msgspec.msgpack.Encoder().encode
+_ENCODE = msgspec.msgpack.Encoder(enc_hook=float).encode  # A caller may give NumPy numbers.
 _PACKED = msgspec.msgpack.Decoder(dict[str, bytes])
 _LARGEST, _LARGEST_HALF = (float(np.finfo(kind).max) for kind in (np.float32, np.float16))
 

@@ -95,11 +95,12 @@ class Series:
         return type(self)(points, self.channels, values)
 
     def coarsened(self, step_s: float) -> Self:
-        """Return at most one point of each run for each `step_s`, in the order of time."""
-        runs = np.unique(self.points["run_id"], return_inverse=True)[1]
-        ordered = self[np.lexsort((self.points["start_s"], runs))]
-        merged = ordered.merged(ordered.points["start_s"] // step_s)
-        return merged[np.argsort(merged.points["start_s"], kind="stable")]
+        """Return at most one point for each `step_s`: run after run, each in the order of time."""
+        in_turn = np.argsort(self.points["first"], kind="stable")
+        points = self.points[in_turn]
+        runs = np.cumsum(points["run_id"] != np.roll(points["run_id"], 1))
+        ordered = self[in_turn[np.lexsort((points["start_s"], runs))]]
+        return ordered.merged(ordered.points["start_s"] // step_s)
 
 
 def unmeasured(points: int, channels: int) -> NDArray[np.float32]:

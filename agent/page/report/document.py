@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-import numpy as np
-
 from agent import __version__
 from agent.messages import ALARMS, StandingAlert, Status
 from agent.page import facts, plant, signals
@@ -16,6 +14,7 @@ from agent.settings.schema import SensorSettings
 from agent.storage.series import HIGH, SERIES, Series
 
 EVENTS_SHOWN = 40
+NOTABLE_CHANGE = 1.05  # A speed or load that varies less gets no chart.
 
 _SIGNATURES = {"outer_race": "bpfo", "inner_race": "bpfi", "ball": "bsf"}
 _HEAD = Markup(
@@ -96,7 +95,7 @@ def _standing(alert: StandingAlert) -> Markup:
         "section",
         f"card edged {alert.severity}",
         tag("p", "", alert.text),
-        alert.advice and tag("p", "advice", alert.advice),
+        alert.advice and tag("p", "advice", tag("b", "", "What to do: "), alert.advice),
         tag("p", "muted", f"Since {when(facts.epoch_s(alert.since))} · {answer}"),
     )
 
@@ -117,7 +116,8 @@ def _trends(
         ]
         for key in ("shaft_rpm", "load"):
             values = series.values[:, HIGH, 0, SERIES.index(key)]
-            keys += [key] * (len(np.unique(values[values > 0])) > 1)
+            running = values[values > 0]
+            keys += [key] * bool(len(running) and running.max() > NOTABLE_CHANGE * running.min())
         for key in keys:
             limits = facts.velocity_limits(sensor) if key == "velocity_mm_s" else {}
             yield figures.trend(series, channel or "", key, events, limits)

@@ -51,7 +51,8 @@ def trend(
             places = list(alike)
             if state in _SHADED:
                 following = min(places[-1] + 1, stretch[-1])
-                plot.span(points["start_s"][places[0]], times_s[following], state)
+                start_s, end_s = points["start_s"][places[0]], times_s[following]
+                plot.span(start_s, end_s, state, is_strip=state != "stopped")
         known = stretch[~np.isnan(values[stretch, NORMAL])]
         plot.between(times_s[known], np.zeros(len(known)), values[known, NORMAL], "normal")
         plot.line(times_s[known], values[known, NORMAL], "normal")

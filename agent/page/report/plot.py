@@ -58,7 +58,7 @@ class Plot:
         self._right, self._bottom = size[0] - RIGHT, size[1] - BOTTOM
         self._parts: list[Markup] = []
         self._labelled: list[list[Range]] = [[], []]
-        for value, text in y_ticks or linear_ticks(y, (self._bottom - TOP) / 30):
+        for value, text in y_ticks or linear_ticks(y, (self._bottom - TOP) / 24):
             at = float(self._y(value))
             self._add("line", "grid", x1=LEFT, x2=self._right, y1=at, y2=at)
             self._add("text", "", text, x=LEFT - 6, y=at + 4, text_anchor="end")
@@ -81,10 +81,12 @@ class Plot:
         points = self._points(np.r_[xs, xs[::-1]], np.r_[lower, upper[::-1]])
         self._add("polygon", f"fill {class_name}", points=points)
 
-    def span(self, start: float, end: float, class_name: str) -> None:
+    def span(self, start: float, end: float, class_name: str, *, is_strip: bool = False) -> None:
+        """Shade the plot's whole height, or only a strip along its top."""
         x = float(self._x(start))
         width = max(float(self._x(end)) - x, 1.0)
-        self._add("rect", f"span {class_name}", x=x, width=width, y=TOP, height=self._bottom - TOP)
+        kind, height = ("strip", 4) if is_strip else ("span", self._bottom - TOP)
+        self._add("rect", f"{kind} {class_name}", x=x, width=width, y=TOP, height=height)
 
     def vertical(self, value: float, class_name: str, text: str = "") -> None:
         """The text goes above the plot, if one of two rows there has room."""

@@ -10,7 +10,8 @@ import { minute } from "./text.js";
 import { WorkListView } from "./worklist.js";
 
 const POLL_MS = 2000;
-const HIDDEN_POLL_MS = 30_000; // Often enough for the count of alerts in the tab's title.
+const SLOW_POLL_MS = 15_000; // Often enough for the count of alerts in a hidden tab's title.
+const REST_FACTOR = 4; // A slow gateway gets this long a rest after each answer.
 const VIEWS = { plant: ["Plant", PlantView], work: ["Work list", WorkListView], activity: ["Activity", ActivityView] };
 
 const byId = (id) => document.getElementById(id);
@@ -48,7 +49,7 @@ function showHeader(plant) {
   );
   if (!plant) return;
   byId("agent").textContent = plant.agent_id;
-  const unanswered = plant.rows.filter((row) => row.answer === "unanswered").length;
+  const { unanswered } = plant;
   const subject = plant.rows.find((row) => row.sensor === address().sensor)?.name ?? plant.agent_id;
   document.title = `${unanswered ? `(${unanswered}) ` : ""}${subject} · bearingwatch`;
 }
@@ -69,12 +70,13 @@ function showLocked() {
 async function update() {
   const request = ++latestRequest;
   const isLatest = () => request === latestRequest;
+  const startedMs = performance.now();
   clearTimeout(timer);
   try {
-    const [plant] = await Promise.all([get("plant"), get("session").then((now) => Object.assign(session, now))]);
+    const [{ sensor }, name] = [address(), viewName(address())];
+    Object.assign(session, await get("session"));
+    const plant = await get("plant", { name: sensor });
     if (!isLatest()) return;
-    const { sensor } = address();
-    const name = viewName(address());
     const view = present(name ?? `sensor ${sensor}`, () => (name ? new VIEWS[name][1]() : new SensorView(sensor)));
     showHeader(plant);
     await view.update(plant, isLatest);
@@ -87,7 +89,8 @@ async function update() {
     showProblems([error.message + since], true);
     if (!(error instanceof Refusal)) throw error;
   } finally {
-    if (isLatest()) timer = setTimeout(update, document.hidden ? HIDDEN_POLL_MS : POLL_MS);
+    const pauseMs = document.hidden ? SLOW_POLL_MS : Math.max(POLL_MS, REST_FACTOR * (performance.now() - startedMs));
+    if (isLatest()) timer = setTimeout(update, Math.min(pauseMs, SLOW_POLL_MS));
   }
 }
 

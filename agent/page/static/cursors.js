@@ -76,4 +76,7 @@ export class CursorPanel {
   }
 }
 
-const signed = (value) => (Number.isFinite(value) ? `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(1)}` : "–");
+function signed(value) {
+  if (!Number.isFinite(value)) return "–";
+  return `${value <= -0.05 ? "−" : value >= 0.05 ? "+" : ""}${Math.abs(value).toFixed(1)}`;
+}

@@ -19,7 +19,7 @@ export class SensorView {
     this.tabs = {};
     [this.head, this.summary, this.alerts, this.body] = ["head", "", "alerts", ""].map((each) => element("div", each));
     this.nav = element("nav", { class: "tabs", "aria-label": "This sensor" });
-    this.root = element("div", "stack", this.head, this.summary, this.alerts, this.nav, this.body);
+    this.root = element("div", "stack", this.head, this.nav, this.summary, this.alerts, this.body);
   }
 
   async update(plant, isLatest) {
@@ -31,6 +31,7 @@ export class SensorView {
     const neighbours = sorted(detail.neighbours, "place").map(({ sensor, name, state }) => ({ sensor, name, state }));
     redraw(this.head, [row.name, row.area, row.machine, row.state, row.condition], () => head(row));
     redraw(this.summary, [detail.facts, row, neighbours, status.warnings, status.notices], () => summary(detail, neighbours));
+    this.summary.hidden = tab !== "overview";
     redraw(this.alerts, [status.alerts, tab], () => status.alerts.map((alert) => standing(alert, row, tab === "overview")));
     redraw(this.nav, tab, () =>
       Object.entries(TABS).map(([key, [text]]) => {
@@ -53,7 +54,7 @@ export class SensorView {
 
 function crumbs({ area, machine }) {
   const places = [area, machine].filter(Boolean).map((q) => [" › ", element("a", { href: link({ q }) }, q)]);
-  return element("nav", { class: "crumbs", "aria-label": "Place" }, element("a", { href: "#" }, "Plant"), places.flat());
+  return element("nav", { class: "crumbs", "aria-label": "Place" }, element("a", { href: "#" }, "Plant"), places);
 }
 
 function head(row) {
@@ -107,7 +108,7 @@ function standing(alert, row, isWhole) {
       "div",
       "",
       element("p", "", alert.text),
-      isWhole && alert.advice && element("p", "advice", alert.advice),
+      isWhole && alert.advice && element("p", "advice", element("b", "", "What to do: "), alert.advice),
       muted(`Since ${clock(alert.since)} · ${answerText({ ...alert, answer: state })}`),
     ),
     element(

@@ -1,6 +1,6 @@
 // Elements and controls. Everything from the agent enters the page as text, never as markup.
 
-const present = (children) => children.flat().filter((child) => child || child === 0);
+const present = (children) => children.flat(2).filter((child) => child || child === 0);
 
 // `options` is a class, or an object of attributes and of handlers whose names begin with "on".
 export function element(tag, options, ...children) {

@@ -30,7 +30,7 @@ export class Pen {
     this.shows = (value) => value >= x[0] && value <= x[1];
 
     this.svg = shape("svg", { viewBox: `0 0 ${width} ${height}`, height, "aria-hidden": true });
-    for (const [value, text] of yTicks(y, up / 40)) {
+    for (const [value, text] of yTicks(y, up / 28)) {
       const at = this.y(value);
       this.over("line", { class: "grid", x1: this.left, x2: this.right, y1: at, y2: at });
       this.over("text", { x: this.left - 6, y: at + 4, "text-anchor": "end" }, text);
@@ -74,6 +74,12 @@ export class Pen {
     const [x, width] = [this.x(from), Math.max(this.x(to) - this.x(from), 1)];
     const box = { x, width, y: this.top, height: this.bottom - this.top };
     this.add("rect", { class: `span ${className}`, "fill-opacity": strength, ...box });
+  }
+
+  // A bar along the top, which leaves the data's background clear.
+  strip(from, to, className) {
+    const [x, width] = [this.x(from), Math.max(this.x(to) - this.x(from), 1)];
+    this.add("rect", { class: `strip ${className}`, x, width, y: this.top, height: 4 });
   }
 
   vertical(value, className) {

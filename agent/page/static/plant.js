@@ -31,10 +31,10 @@ export class PlantView {
     this.search = element("input", {
       type: "search",
       "aria-label": "Search",
-      placeholder: "Search, as in “pump critical” or “shelved”",
+      placeholder: "Search, such as “pump critical”",
       oninput: () => this.find(this.search.value),
     });
-    [this.cards, this.counts, this.foot] = ["attention", "counts", "foot"].map((name) => element("div", name));
+    [this.cards, this.counts, this.foot] = ["stack", "counts", "foot"].map((name) => element("div", name));
     [this.head, this.body] = [element("thead", ""), element("tbody", "")];
     this.print = element("a", "button", "Work list");
     const exportCsv = () => saveFile(`${this.plant.agent_id}-sensors.csv`, rows.asCsv(this.matching));
@@ -83,7 +83,7 @@ export class PlantView {
     const urgent = rows.sorted(this.plant.rows.filter(rows.needsAttention), "state");
     const shown = urgent.slice(0, MOST_CARDS);
     redraw(this.cards, [shown, urgent.length], () => [
-      ...shown.map(attentionCard),
+      shown.length > 0 && element("div", "attention", shown.map(attentionCard)),
       urgent.length > shown.length &&
         element("a", { class: "all", href: link({ view: "work" }) }, `All ${urgent.length} that need attention ›`),
     ]);
@@ -135,9 +135,9 @@ function groupHeading({ area, machine }) {
 }
 
 function cells(row, isGrouped) {
-  const second = isGrouped ? row.name !== row.sensor && row.sensor : rows.place(row);
+  const second = isGrouped ? !row.name.includes(row.sensor) && element("span", "muted id", row.sensor) : muted(rows.place(row));
   return [
-    element("th", { scope: "row", class: "place" }, rows.sensorLink(row, row.name), second && muted(second)),
+    element("th", { scope: "row", class: "place" }, rows.sensorLink(row, row.name), second),
     ...COLUMNS.slice(1).map(([key, text, fill]) => element("td", { class: key, "data-label": text }, fill(row))),
   ];
 }
@@ -147,9 +147,10 @@ function attentionCard(row) {
     row,
     element("div", "title", element("b", "", row.name), rows.stateBadges(row)),
     element("p", "muted", [rows.place(row), row.fault && words(row.fault)].filter(Boolean).join(" · ")),
-    element("p", "figure", row.life_s ? rows.lifeText(row) : row.velocity_mm_s && "CD".includes(row.zone) && rows.velocityText(row)),
+    element("p", "figure", row.life_s ? rows.lifeText(row) : row.zone > "B" && rows.velocityText(row)),
+    element("p", "next", row.advice),
     element("p", "muted", row.act_by && `Act by ${moment(row.act_by)} · `, answerText(row)),
   );
-  card.className = `card edged ${row.severity ?? row.condition}`;
+  card.className = `card edged ${row.severity}`;
   return card;
 }

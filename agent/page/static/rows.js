@@ -7,7 +7,7 @@ import { moment, natural, number, seconds, words } from "./text.js";
 const ANSWERS = ["unanswered", "acknowledged", "shelved"];
 const ALARMS = ["degrading", "critical"];
 
-export const needsAttention = (row) => Boolean(row.answer) || ALARMS.includes(row.condition);
+export const needsAttention = (row) => Boolean(row.answer);
 export const isIn = (state) => (row) => row.state === state || (ALARMS.includes(state) && row.condition === state);
 export const place = (row) => [row.area, row.machine].filter(Boolean).join(" › ");
 export const sensorLink = (row, ...children) =>
@@ -100,6 +100,7 @@ const CSV_COLUMNS = {
   life_p90_days: (row) => days(row.life_s?.[2]),
   life_caveat: (row) => row.life_caveat,
   act_by: (row) => row.act_by,
+  next_stop: (row) => row.at_next_stop,
   answer: (row) => row.answer,
   answered_by: (row) => row.answered_by,
   shelved_until: (row) => row.shelved_until,

@@ -20,7 +20,7 @@ export class SignalTab {
     const onZoom = (range) => this.zoom(range);
     this.cursor = new CursorPanel(() => this.draw());
     this.chart = new Chart("Signal", 340, { onZoom, onPick: ({ hz }) => hz && this.cursor.place(hz, 0) });
-    this.waterfall = new Chart("Waterfall", 360, { onZoom, onPick: ({ frame }) => choose({ frame }) });
+    this.waterfall = new Chart("Waterfall", 420, { onZoom, onPick: ({ frame }) => choose({ frame }) });
     [this.source, this.tools, this.caption, this.foot] = ["tools", "tools", "caption", "tools foot"].map((name) => element("div", name));
     this.main = element("section", "card", this.tools, this.caption, this.chart.root, this.cursor.root, this.foot);
     this.waterfallCard = card("Waterfall", "over this bearing’s life", this.waterfall.root);

@@ -20,6 +20,11 @@ export function usualTopHz(kind, shown, faultLines) {
   return Math.min(top ?? Infinity, shown.end);
 }
 
+function median(values) {
+  const known = Float32Array.from(values).filter(Number.isFinite).sort();
+  return known[known.length >> 1] ?? 0;
+}
+
 function extremes(trace, step, [low, high]) {
   let [least, most] = [0, 0];
   for (const value of trace.values.subarray(Math.max(Math.floor(low / step), 0), Math.ceil(high / step) + 1)) {
@@ -67,7 +72,7 @@ export function spectrumScene({ shown, compared, unit, x, inOrders, inDb, faultL
     const at = (order) => (order * shown.shaftHz) / perUnit(shown);
     for (const line of [...faultLines].sort((a, b) => b.is_named - a.is_named)) {
       const tone = line.is_named ? "critical" : "faint";
-      if (line.span) pen.span(...line.span.map(at), line.is_named ? tone : "stopped");
+      if (line.span) pen.strip(...line.span.map(at), tone);
       const harmonics = line.is_named && !cursor.length ? MARKED_HARMONICS : 1;
       for (let order = 1; order <= harmonics; order++) pen.vertical(at(order * line.order), tone);
       pen.label(at(line.order), line.span ? `≈${line.label}` : line.label, tone);
@@ -114,7 +119,8 @@ export function waterfallScene(found, { x, whole, unit, inOrders, inDb, frame, c
   const ridges = found.map(({ label, values }) => ({ label, values: floats(values) }));
   const top = Math.max(...ridges.map(({ values }) => values.reduce((most, value) => (value > most ? value : most), 0))) || 1;
   const rise = RIDGE_SHARE * Math.max(ridges.length - 1, 3);
-  const share = (value) => (inDb ? Math.max(1 + (decibels(value) - decibels(top)) / (0.7 * DB_SHOWN), 0) ** 2 : value / top) || 0;
+  const floor = 1.5 * median(ridges.map(({ values }) => median(values))); // In dB, noise would hide the lines.
+  const share = (value) => (inDb ? Math.max(Math.log(value / floor) / Math.log(Math.max(top / floor, 10)), 0) : value / top) || 0;
   const width = (x[1] - x[0]) / ridges[0].values.length;
   const when = ridges.at(-1).label.time_s - ridges[0].label.time_s > 2 * 86400 ? day : minute;
   const highest = ridges.map(({ values }, place) => place + rise * share(values.reduce((most, value) => (value > most ? value : most), 0)));

@@ -11,6 +11,7 @@ import { decodeTrend, marksOf, padded, trendScene } from "./trendscene.js";
 const DAY_S = 86400;
 const PERIODS = [[3600, "Hour"], [DAY_S, "Day"], [7 * DAY_S, "Week"], [31 * DAY_S, "Month"], [366 * DAY_S, "Year"], [null, "All"]];
 const SIGNATURES = { outer_race: "bpfo_signature", inner_race: "bpfi_signature", ball: "bsf_signature" };
+const NOTABLE_CHANGE = 1.05;
 const MOST_OVERLAID = 6;
 const ALL_CHANNELS = "*";
 
@@ -69,7 +70,10 @@ export class TrendsTab {
 
   // At first: the levels, the named fault's signature, and the speed and load if they vary.
   shownKeys() {
-    const varies = (key) => new Set(this.curves[key]?.high.filter((value) => value > 0)).size > 1;
+    const varies = (key) => {
+      const values = this.curves[key]?.high.filter((value) => value > 0) ?? [];
+      return Math.max(...values) > NOTABLE_CHANGE * Math.min(...values);
+    };
     const usual = ["level", "velocity_mm_s", SIGNATURES[this.detail.status.fault], ...["shaft_rpm", "load"].filter(varies)];
     const all = Object.keys(this.curves);
     const keys = all.filter((key) => (this.keys ?? usual).includes(key));
@@ -95,8 +99,8 @@ export class TrendsTab {
         ...labels.map((label, place) => labels.length > 1 && [`line series-${place}`, label]),
         ["normal", "normal range"],
         ["stopped", "stopped"],
-        ["degrading", "degrading"],
-        ["critical", "critical"],
+        ["strip degrading", "degrading"],
+        ["strip critical", "critical"],
       ),
     );
     redraw(this.body, keys, () => (keys.length ? keys.map((key) => this.chart(key).card) : empty("Choose a trend above.")));

@@ -58,7 +58,11 @@ function paintStates(pen, trend) {
       first = index + 1;
     });
   };
-  shade((index) => trend.states[index], (state, from, to) => SHADED.includes(state) && pen.span(from, to, state));
+  shade((index) => trend.states[index], (state, from, to) => {
+    if (!SHADED.includes(state)) return;
+    pen.span(from, to, state, 0.35);
+    pen.strip(from, to, state);
+  });
   shade((index) => Math.round(4 * trend.stopped[index]), (quarters, from, to) => quarters && pen.span(from, to, "stopped", quarters / 4));
 }
 

@@ -12,7 +12,7 @@ export class WorkListView {
 
   update(plant) {
     const { q = "" } = address();
-    const wanted = plant.rows.filter(rows.needsAttention).filter(rows.matcher(q));
+    const wanted = plant.rows.filter((row) => row.is_job).filter(rows.matcher(q));
     const jobs = rows.sorted(wanted, "act_by");
     const now = clock(Date.now() / 1000);
     redraw(this.root, [jobs, q, now], () => {
@@ -42,8 +42,8 @@ function job(row) {
   const findings = [row.fault && words(row.fault), ...(row.notices ?? []).map(words), row.zone > "B" && `zone ${row.zone}`];
   return [
     [rows.sensorLink(row, row.name), muted(rows.place(row))],
-    [rows.stateBadges(row), element("p", "", findings.filter(Boolean).join(", ")), muted(rows.answerText(row))].flat(),
-    row.life_s && rows.lifeText(row),
+    [rows.stateBadges(row), element("p", "", findings.filter(Boolean).join(", ")), muted(rows.answerText(row))],
+    [row.life_s ? rows.lifeText(row) : [], muted(row.at_next_stop)],
     row.act_by && element("b", "", element("span", "narrow", "Act by "), moment(row.act_by)),
     row.advice,
     "",

@@ -1,0 +1,72 @@
+"""Two visitors of the page: a plain HTTP client, and a real browser."""
+
+import base64
+import http.client
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any, NamedTuple
+from urllib.parse import urlencode, urlsplit
+from uuid import uuid4
+
+import numpy as np
+from playwright.sync_api import Browser, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+USER, PASSWORD = "kim", "correct horse"
+
+
+class Received(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.body)
+
+
+class Visitor:
+    """It sends `headers` with each request, as the page's script would."""
+
+    def __init__(self, url: str) -> None:
+        self.host = urlsplit(url).netloc
+        self.headers = {"Content-Type": "application/json"}
+
+    def request(
+        self, method: str, path: str, body: bytes | None = None, **headers: str | None
+    ) -> Received:
+        given = self.headers | {name.replace("_", "-"): value for name, value in headers.items()}
+        with closing(http.client.HTTPConnection(self.host)) as connection:
+            connection.request(method, path, body, {k: v for k, v in given.items() if v})
+            response = connection.getresponse()
+            return Received(response.status, response.headers, response.read())
+
+    def get(self, route: str, **query: object) -> Received:
+        return self.request("GET", f"/api/{route}?{urlencode(query)}")
+
+    def post(self, route: str, body: object, **headers: str | None) -> Received:
+        return self.request("POST", f"/api/{route}", json.dumps(body).encode(), **headers)
+
+    def log_in(self, name: str = USER, password: str = PASSWORD) -> Received:
+        received = self.post("login", {"name": name, "password": password})
+        if received.status == 200:
+            self.headers["Cookie"] = received.headers["Set-Cookie"].partition(";")[0]
+            self.headers["X-CSRF-Token"] = received.json["proof"]
+        return received
+
+    def answer(self, sensor: str, action: str, **fields: object) -> Received:
+        return self.post("answer", {"id": uuid4().hex, "sensor": sensor, "action": action} | fields)
+
+
+def floats(text: str) -> Any:
+    return np.frombuffer(base64.b64decode(text), "<f4")
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
+        with closing(browser):
+            yield browser

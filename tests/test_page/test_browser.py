@@ -1,0 +1,230 @@
+import csv
+import re
+import time
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from simulator.recordings.discovery import find_runs
+from tests.harness import recordings
+from tests.harness.agents import SYNTHETIC
+from tests.harness.client import TOPICS
+from tests.harness.fleets import FAILING, HEALTHY
+from tests.harness.page import CHROMIUM, PASSWORD, USER, Visitor, chromium
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+DESKTOP = {"viewport": {"width": 1280, "height": 800}, "color_scheme": "light"}
+PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark", "has_touch": True}
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens the page. A script error, or a request to anywhere else, fails the test."""
+    contexts, problems = [], []
+
+    def open_page(url, device=DESKTOP):
+        contexts.append(browser.new_context(**device, locale="en-GB"))
+        page, ours = contexts[-1].new_page(), (url.partition("#")[0], "blob:")
+        page.on("pageerror", problems.append)
+        page.on("request", lambda each: each.url.startswith(ours) or problems.append(each.url))
+        page.on("console", lambda each: "Security Policy" in each.text and problems.append(each))
+        page.goto(url)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def damaged_bearing():
+    """XJTU-SY's bearing 1_1 well into its outer race fault, or a synthetic one with the same."""
+    start_s = time.time() // 60 * 60 - 3 * 3600
+    if (data := recordings.data_folder()) is None:
+        return SYNTHETIC, list(FAILING.frames(start_s, 55))
+    sensor = recordings.rig_settings("xjtu").sensor("Bearing1_1")
+    run = next(each for each in find_runs([data / recordings.XJTU]) if each.name == "Bearing1_1")
+    frames = [
+        recording.frame(sensor, start_s + time_s)
+        for _, (time_s, recording) in zip(range(100), run.recordings(60), strict=False)
+    ]
+    return SYNTHETIC | {"shaft_rpm": 2100, "sample_rate_hz": 25_600}, frames
+
+
+def tab_to(page, control):
+    """Reach a control by the Tab key alone."""
+    expect(control).to_be_visible()
+    for _ in range(80):
+        if control.evaluate("node => node === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"the Tab key never reaches {control}")
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop by keyboard", "phone by touch"])
+def test_an_analyst_confirms_the_fault_acknowledges_it_and_saves_the_report(
+    start, client, visit, damaged_bearing, device
+):
+    entry, frames = damaged_bearing
+    agent = start(sensors=[entry])
+    client.command("rig", "replay")
+    client.send("rig", frames)
+    client.status("rig", frame=len(frames), fault="outer_race")
+    page = visit(agent.page_url, device)
+
+    def use(role, name, within=page):
+        control = within.get_by_role(role, name=name, exact=True)
+        if device is PHONE:
+            return control.tap()
+        tab_to(page, control)
+        return page.keyboard.press("Enter")
+
+    expect(page.get_by_role("row", name="rig")).to_contain_text(re.compile("outer race.*80% range"))
+    use("link", "rig", page.get_by_role("table"))
+    use("link", "Signal")
+    expect(page.get_by_role("heading", name="Envelope spectrum")).to_be_visible()
+    use("button", "BPFO")
+    compare = page.get_by_label("Compare with")
+    if device is PHONE:
+        compare.select_option("Healthy")
+    else:
+        tab_to(page, compare)
+        page.keyboard.press("ArrowDown")
+    expect(page.locator(".legend")).to_contain_text("healthy reference")
+    expect(page.locator("polyline.compared")).to_be_visible()
+    cells = page.locator(".readings tbody tr").all_inner_texts()
+    readings = {name: values for name, *values in (row.split("\t") for row in cells)}
+    assert float(readings["Orders"][0]) == pytest.approx(3.083, rel=0.02)
+    assert all(float(change) > 10 for change in readings["Change, dB"][:3])
+    assert fits_the_screen(page)
+
+    use("button", "Acknowledge")
+    expect(page.get_by_label("Name")).to_be_focused()
+    page.keyboard.type(f"{USER}\t{PASSWORD}\n")
+    expect(page.get_by_label("Note")).to_be_focused()
+    page.keyboard.type(f"BPFO confirmed {HOSTILE}")
+    use("button", "Acknowledge", page.get_by_role("dialog"))
+    expect(page.locator(".standing")).to_contain_text("acknowledged by kim")
+    assert client.latest(TOPICS.sensor("rig", "alert"), lambda each: each["by"])["by"] == USER
+
+    with page.expect_download() as download:
+        use("link", "Save report")
+    page.set_content(
+        Path(download.value.path()).read_text("utf-8").replace("<style>", "<style hidden>")
+    )
+    expect(page.locator(".log")).to_contain_text(f"BPFO confirmed {HOSTILE}")
+    expect(page.get_by_role("img", name="Envelope spectrum")).to_be_attached()
+
+
+def test_a_planner_searches_sorts_and_exports_the_plant(start, client, visit, frames):
+    places = {"p10": ("Pump 10", "Hall"), "p2": ("Pump 2", "Hall"), "f": (f"={HOSTILE}", "Boiler")}
+    entries = [
+        SYNTHETIC | {"id": id_, "name": name, "area": area} for id_, (name, area) in places.items()
+    ]
+    agent = start(sensors=[*entries, SYNTHETIC | {"id": "new"}])
+    client.send("p10", frames)
+    client.send("p2", HEALTHY.frames(frames[0].time_s, 40))
+    client.send("f", frames[:50])
+    client.status("f", frame=50)
+    client.command("f", "shelve", by="max")
+    page = visit(agent.page_url)
+    names = page.locator("tbody .place a")
+    expect(names).to_have_text([f"={HOSTILE}", "Pump 2", "Pump 10", "new"])
+    expect(page.get_by_role("row", name="Pump 2")).to_contain_text("no damage seen")
+    page.get_by_role("button", name="State").click()
+    expect(names).to_have_text(["Pump 10", f"={HOSTILE}", "Pump 2", "new"])
+    page.keyboard.press("/")
+    for query, found in [
+        ("pump critical", ["Pump 10"]),
+        ("pump 1", []),
+        ("shelv", [f"={HOSTILE}"]),
+    ]:
+        page.locator(":focus").fill(query)
+        expect(names).to_have_text(found)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").click()
+    (row,) = csv.DictReader(Path(download.value.path()).read_text("utf-8-sig").splitlines())
+    assert (row["name"], row["answer"], row["answered_by"]) == (f"'={HOSTILE}", "shelved", "max")
+    assert float(row["life_p10_days"]) < float(row["life_median_days"])
+    assert page.locator("main img").count() == 0
+
+    page.get_by_label("Views").get_by_role("link", name="Work list").click()
+    expect(page.locator(".work tbody a")).to_have_count(2)
+    page.emulate_media(media="print")
+    expect(page.get_by_role("columnheader", name="Done by")).to_be_visible()
+    expect(page.get_by_role("button", name="Print")).to_be_hidden()
+
+
+def test_trends_follow_new_frames_zoom_and_say_when_the_agent_is_gone(start, client, visit, frames):
+    agent = start(sensors=[SYNTHETIC | {"machine": "pump"}])
+    client.send("nde", HEALTHY.frames(frames[0].time_s, 30))
+    client.send("de", frames[:50])
+    client.status("de", frame=50)
+    page = visit(f"{agent.page_url}#sensor=de&tab=trends")
+    level = page.get_by_role("application", name="Level trend")
+    expect(level.locator("text.label")).to_have_text(["alert"])
+    expect(level.locator("polygon.normal")).not_to_have_count(0)
+    page.get_by_label("Overlay the machine").check()
+    expect(level.locator("polyline.series-1")).to_be_attached()
+    client.send("de", frames[50:])
+    expect(level.locator(".strip.critical")).to_be_attached()
+
+    period = page.locator(".controls .legend span").first
+    whole = period.inner_text()
+    level.press("End")
+    expect(page.locator(".readout").first).to_contain_text(re.compile(r"g RMS.*critical · nde"))
+    level.press("+")
+    expect(period).not_to_have_text(whole)
+    level.dblclick()
+    expect(period).to_have_text(whole)
+    page.context.set_offline(True)
+    expect(page.locator("#problems")).to_contain_text("does not answer")
+    page.context.set_offline(False)
+    expect(page.locator("#problems")).to_be_empty()
+
+
+def test_another_origin_cannot_use_a_browser_that_is_logged_in(alarmed, visit):
+    """The same server under another name is another origin, and stands for another site."""
+    page = visit(alarmed.page_url)
+    page.get_by_role("button", name="Log in").click()
+    page.keyboard.type(f"{USER}\t{PASSWORD}\n")
+    expect(page.get_by_role("button", name="Log out")).to_be_visible()
+    proof = page.evaluate("fetch('api/session').then(r => r.json()).then(s => s.proof)")
+    other, statuses = page.context.new_page(), []
+    other.goto(alarmed.page_url.replace("127.0.0.1", "localhost") + "healthz")
+    devtools = other.context.new_cdp_session(other)
+    devtools.send("Page.setBypassCSP", {"enabled": True})  # A hostile page has no policy.
+    devtools.send("Network.enable")
+    devtools.on(
+        "Network.responseReceivedExtraInfo", lambda each: statuses.append(each["statusCode"])
+    )
+    other.reload()
+    attack = """async ([url, proof]) => {
+        const body = JSON.stringify({id: "1", sensor: "pump", action: "acknowledge"});
+        const headers = {"Content-Type": "application/json", "X-CSRF-Token": proof};
+        for (const mode of ["no-cors", "cors"])
+            await fetch(url, {method: "POST", mode, headers, body, credentials: "include"})
+                .catch(() => {});
+    }"""
+    other.evaluate(attack, [f"{alarmed.page_url}api/answer", proof])
+    assert 403 in statuses
+    visitor = Visitor(alarmed.page_url)
+    assert visitor.get("activity").json == []
+    page.evaluate(attack, [f"{alarmed.page_url}api/answer", proof])
+    assert [each["what"] for each in visitor.get("activity").json] == ["acknowledged"]
