@@ -3,42 +3,110 @@
 All bearings are synthetic. Exits with 1 if a check fails. The tests run a short form of each.
 """
 
+import argparse
+import itertools
+import multiprocessing
+import os
 import random
-import re
+import signal
+import sqlite3
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
+from unittest import mock
 
 from agent.frames.native import encode_binary
-from agent.storage.database import reading
+from agent.service.pipeline import Counts, Pipeline
+from agent.settings.loading import load_settings
+from agent.storage.database import Database, reading
 from bearingwatch.terminal import say
+from benchmarks.release import release_tree
 from simulator.replay import side_by_side, synthetic_shots
 from simulator.synthetic.lives import BEARING_FAULTS
-from tests.harness.agents import ROOT, agent_process, write_config
+from tests.harness.agents import PROTOCOLS, ROOT, Background, agent_process, write_config
 from tests.harness.client import TOPICS, Client, Json
 from tests.harness.fleets import FAILING, HEALTHY, assess
-from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
+from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto, bridge_to
 from tests.harness.waiting import wait_for
 
 Checks = dict[str, bool]
+Blow = Literal["kill", "restart", "upgrade", "killed upgrade"]
 
 MOST_GROWTH_MB = 5.0
+START_S = 1.7e9
 
 
 class Outcome(NamedTuple):
-    """Each sensor's last status and the frames in its history, and every alert by its id."""
+    """Each sensor's last status, its frames in history and in statuses, and every alert."""
 
     statuses: dict[str, Json]
     history: dict[str, list[int]]
+    answered: dict[str, list[int]]
     alerts: dict[str, Json]
 
 
-def crashes(folder: Path, sensors: int, frames: int, kills: int, restarts: int) -> Checks:
+def crashes(
+    folder: Path, sensors: int, frames: int, kills: int, restarts: int, protocol: str = "3.1.1"
+) -> Checks:
+    messages = _fleet_messages(sensors, frames)
+    moments = random.Random(0).sample(range(len(messages)), kills + restarts)
+    blows: dict[int, Blow] = {
+        at: "kill" if n < kills else "restart" for n, at in enumerate(moments)
+    }
+    calm = _live_through(folder / "calm", messages, {}, protocol)
+    rough = _live_through(folder / "rough", messages, blows, protocol)
+    ordeal = f"{len(messages)} frames, {kills} kills, {restarts} restarts, MQTT {protocol}"
+    return _compare(ordeal, rough, calm, frames)
+
+
+def upgrade(folder: Path, sensors: int, frames: int, kills: int) -> Checks:
+    """The release is killed with its alarms standing. So is each step of the upgrade, and then on."""
+    messages = _fleet_messages(sensors, frames)
+    moment = len(messages) * 4 // 5
+    later = random.Random(0).sample(range(moment + 1, len(messages)), kills)
+    blows: dict[int, Blow] = {moment: "killed upgrade", **dict.fromkeys(later, "kill")}
+    calm = _live_through(folder / "calm", messages, {moment: "upgrade"}, first=release_tree())
+    rough = _live_through(folder / "rough", messages, blows, first=release_tree())
+    return _compare(f"an upgrade killed at each statement, and {kills} kills", rough, calm, frames)
+
+
+def kill_each_step_of_a_start(config: Path) -> int:
+    """Open a database again and again, dying one statement later each time. Returns the deaths."""
+    for deaths in itertools.count():
+        process = multiprocessing.get_context("fork").Process(target=_start, args=(config, deaths))
+        process.start()
+        process.join()
+        if process.exitcode != -signal.SIGKILL:
+            break
+    if process.exitcode:
+        raise RuntimeError(f"the database does not open after {deaths} deaths")
+    return deaths
+
+
+def _start(config: Path, statements: int) -> None:
+    connect, counter = sqlite3.connect, itertools.count()
+
+    def count(_statement: str) -> None:
+        if next(counter) == statements:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def doomed(*arguments: Any, **options: Any) -> Any:
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(count)
+        return connection
+
+    settings = load_settings(config)
+    with mock.patch("sqlite3.connect", doomed), closing(Database(settings.state_dir)) as database:
+        Pipeline(database, settings, {}, Counts())
+
+
+def _fleet_messages(sensors: int, frames: int) -> list[tuple[str, bytes]]:
     fleet = [
         replace(
             FAILING,
@@ -50,72 +118,85 @@ def crashes(folder: Path, sensors: int, frames: int, kills: int, restarts: int) 
         )
         for seed in range(sensors)
     ]
-    shots = side_by_side(synthetic_shots(each, 1.8e9) for each in fleet)
-    messages = [(each.sensor, encode_binary(each.frame)) for each in shots]
-    moments = random.Random(0).sample(range(len(messages)), kills + restarts)
-    calm = _live_through(folder / "calm", messages, {})
-    rough = _live_through(
-        folder / "rough", messages, {at: place < kills for place, at in enumerate(moments)}
-    )
-    whole = {each.name: list(range(1, frames + 1)) for each in fleet}
-    ordeal = f"{len(messages)} frames, {kills} kills, {restarts} restarts"
+    shots = side_by_side(synthetic_shots(each, START_S) for each in fleet)
+    return [(each.sensor, encode_binary(each.frame)) for each in shots]
+
+
+def _compare(ordeal: str, rough: Outcome, calm: Outcome, frames: int) -> Checks:
+    whole = {name: list(range(1, frames + 1)) for name in calm.statuses}
     return {
-        f"{ordeal}: each counted once": rough.history == whole,
-        f"all {len(calm.alerts)} alerts arrived": bool(calm.alerts) and rough.alerts == calm.alerts,
-        "the final states equal an undisturbed run's": rough.statuses == calm.statuses,
+        f"{ordeal}: each frame counted once": rough.history == whole,
+        f"{ordeal}: each frame's status arrived": rough.answered == whole,
+        f"{ordeal}: all {len(calm.alerts)} alerts arrived": bool(calm.alerts)
+        and rough.alerts == calm.alerts,
+        f"{ordeal}: the final states equal an undisturbed run's": rough.statuses == calm.statuses,
     }
 
 
 def _live_through(
-    folder: Path, messages: list[tuple[str, bytes]], is_kill: dict[int, bool]
+    folder: Path,
+    messages: list[tuple[str, bytes]],
+    blows: dict[int, Blow],
+    protocol: str = "3.1.1",
+    first: Path = ROOT,
 ) -> Outcome:
     chance, names = random.Random(1), sorted({name for name, _ in messages})
     with (
         Mosquitto(folder / "broker") as broker,
         Client(broker.url, durable_id="audience") as audience,
         Client(broker.url, ()) as sensors,
-        agent_process(write_config(folder, broker.url)) as agent,
     ):
-        for place, (name, payload) in enumerate(messages):
-            sensors.session.publish(TOPICS.sensor(name, "frame"), payload)
-            if place in is_kill:
-                # Most blows land while the agent works off its backlog, and some while it starts.
-                if chance.random() < 0.9:
-                    agent.wait_for_log("connected to")
-                time.sleep(chance.uniform(0, 0.08))
-                audience.everything()
-                for step in (
-                    (agent.kill, agent.start) if is_kill[place] else (broker.stop, broker.start)
-                ):
-                    step()
-                wait_for(lambda: sensors.session.problem is None, "the sensors to reconnect")
-        statuses = {
-            name: audience.status(name, frame=len(messages) // len(names)) for name in names
-        }
+        # A slow machine may take minutes over the starts, and no sensor is meant to be silent.
+        config = write_config(folder, broker.url, {"silence_s": 1e6}, protocol)
+        with Background(folder, "run", "--config", config).use(first) as agent:
+            agent.wait_for_log("connected to")
+            for place, (name, payload) in enumerate(messages):
+                sensors.session.publish(TOPICS.sensor(name, "frame"), payload)
+                blow = blows.get(place)
+                if blow in ("upgrade", "killed upgrade"):
+                    audience.status(name, frame=place // len(names) + 1)
+                    agent.kill()
+                    if blow == "killed upgrade":
+                        kill_each_step_of_a_start(config)
+                    agent.use(ROOT).start()
+                elif blow:
+                    # Most land while the agent works off its backlog, and some while it starts.
+                    if chance.random() < 0.9:
+                        agent.wait_for_log("connected to")
+                    time.sleep(chance.uniform(0, 0.08))
+                    audience.everything()
+                    for step in (
+                        (agent.kill, agent.start) if blow == "kill" else (broker.stop, broker.start)
+                    ):
+                        step()
+                    wait_for(lambda: sensors.session.problem is None, "the sensors to reconnect")
+            last = {
+                name: audience.status(name, frame=len(messages) // len(names)) for name in names
+            }
+            agent.stop()
         alerts = {each["id"]: each for name in names for each in audience.alerts(name)}
+        answered = {
+            name: sorted({each["frame"] for each in audience.statuses(name)}) for name in names
+        }
     with reading(folder / "state") as connection:
         query = "SELECT frame FROM history WHERE sensor = ? ORDER BY sequence"
         history = {
             name: [frame for (frame,) in connection.execute(query, (name,))] for name in names
         }
-    return Outcome(statuses, history, alerts)
+    return Outcome(last, history, answered, alerts)
 
 
 def cut_bridge(folder: Path) -> Checks:
-    """The bridge's settings are those in deploy/, less TLS and the password."""
-    bridge = (ROOT / "deploy" / "mosquitto" / "bridge.conf").read_text()
-    bridge = re.sub(r"(?m)^(bridge_cafile|remote_username|remote_password) .*", "", bridge)
     with Mosquitto(folder / "central") as central:
-        bridge = re.sub(r"(?m)^address .*", f"address 127.0.0.1:{central.port}", bridge)
         with (
-            Mosquitto(folder / "gateway", OPEN_AND_DURABLE + bridge) as gateway,
+            Mosquitto(folder / "gateway", OPEN_AND_DURABLE + bridge_to(central)) as gateway,
             Client(gateway.url) as local,
             agent_process(write_config(folder, gateway.url)),
         ):
             with Client(central.url, durable_id="office") as office:
                 office.health(lambda each: each["status"] == "online")
             central.stop()
-            local.send("pump", FAILING.frames())
+            local.send("pump", FAILING.frames(START_S))
             last = local.status("pump", frame=FAILING.life)
             raised = local.alerts("pump")
             central.start()
@@ -142,7 +223,7 @@ def bad_payloads(folder: Path, count: int) -> tuple[Checks, float]:
             write_config(folder, broker.url, {"id": "pump*"}, limits={"payload_mb": 0.2})
         ) as agent,
     ):
-        for number, frame in enumerate(bearing.frames(), start=1):
+        for number, frame in enumerate(bearing.frames(START_S), start=1):
             for _ in range(count // bearing.life):
                 client.session.publish(*next(rubbish))
             client.send("pump", [frame])
@@ -171,7 +252,7 @@ def _rubbish(good: bytes) -> Iterator[tuple[str, bytes]]:
             good * 20,
             b"[" * 50_000,
             b'{"samples": [1, NaN]}',
-            b'{"samples": [1, 2], "time": "%d?"}' % chance.getrandbits(60),
+            b'{"samples": [1, "%d?"]}' % chance.getrandbits(60),
         ):
             yield (
                 TOPICS.sensor(chance.choice(["pump", f"pump-{chance.getrandbits(40)}"]), "frame"),
@@ -181,9 +262,15 @@ def _rubbish(good: bytes) -> Iterator[tuple[str, bytes]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=50, help="of the agent, each with a restart")
+    parser.add_argument("--protocol", choices=PROTOCOLS, default=PROTOCOLS[0])
+    options = parser.parse_args()
+    kills = options.kills
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        checks = crashes(folder / "crashes", sensors=20, frames=250, kills=50, restarts=10)
+        checks = crashes(folder / "crashes", 20, 250, kills, kills // 5, options.protocol)
+        checks |= upgrade(folder / "upgrade", 10, 150, kills // 10)
         checks |= cut_bridge(folder / "bridge")
         refusals, growth_mb = bad_payloads(folder / "rubbish", 10_000)
     checks |= refusals | {f"memory grew by {growth_mb:.1f} MB": growth_mb < MOST_GROWTH_MB}

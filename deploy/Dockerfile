@@ -9,6 +9,8 @@ COPY --from=build /opt/bearingwatch /opt/bearingwatch
 RUN useradd --system --uid 10001 bearingwatch && install -d -o bearingwatch /var/lib/bearingwatch
 ENV PATH=/opt/bearingwatch/bin:$PATH NUMBA_CACHE_DIR=/var/lib/bearingwatch/kernels
 USER bearingwatch
+# A new volume begins as a copy of this folder. On another type of processor they compile again.
+RUN bearingwatch compile
 VOLUME /var/lib/bearingwatch
 EXPOSE 8470
 HEALTHCHECK --start-period=5m \

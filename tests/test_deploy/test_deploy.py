@@ -6,7 +6,7 @@ import pytest
 
 from agent.errors import BrokerError
 from agent.settings.schema import BrokerSettings
-from tests.harness.agents import ROOT, agent_thread, write_config
+from tests.harness.agents import PROTOCOLS, ROOT, agent_thread, write_config
 from tests.harness.client import TOPICS, Client
 from tests.harness.fleets import HEALTHY
 from tests.harness.mosquitto import Mosquitto
@@ -31,10 +31,11 @@ def test_the_unit_passes_systemds_own_check(tmp_path):
 
 
 @pytest.mark.usefixtures("needs_mosquitto")
-def test_under_the_acl_each_user_can_do_its_own_job_and_no_other(tmp_path, monkeypatch):
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_under_the_acl_each_user_can_do_its_own_job_and_no_other(tmp_path, monkeypatch, protocol):
     folder = shutil.copytree(DEPLOY / "mosquitto", tmp_path / "broker")
     (folder / "passwords").touch(0o600)
-    for user in ("gateway", "operator", "replay", "pump", "fan"):
+    for user in ("gateway", "operator", "replay", "pump", "fan", "plc"):
         subprocess.run(["mosquitto_passwd", "-b", folder / "passwords", user, "secret"], check=True)
     settings = (
         (folder / "mosquitto.conf")
@@ -51,14 +52,23 @@ def test_under_the_acl_each_user_can_do_its_own_job_and_no_other(tmp_path, monke
         def login(user):
             return Client(BrokerSettings(url=server.url, username=user))
 
-        config = write_config(tmp_path, server.url.replace("//", "//gateway@"))
+        config = write_config(
+            tmp_path,
+            server.url.replace("//", "//gateway@"),
+            {"context": {"load": {"topic": "plc/load"}}},
+            protocol,
+        )
         with (
             agent_thread(config),
             login("operator") as operator,
             login("fan") as fan,
+            login("plc") as plc,
             login("pump") as pump,
         ):
+            plc.publish("plc/load", b"12")
+            fan.publish("plc/load", b"99")
             pump.send("pump", frames[:1])
+            assert operator.status("pump", frame=1)["load"] == 12
             for impostor in (fan, operator):
                 impostor.send("pump", frames[1:])
             pump.publish(TOPICS.sensor("pump", "command"), {"id": 1, "action": "replace"})
@@ -66,6 +76,10 @@ def test_under_the_acl_each_user_can_do_its_own_job_and_no_other(tmp_path, monke
             assert operator.command("pump", "relearn")["ok"]
             assert [each["frame"] for each in operator.statuses("pump")] == [1, 1]
             assert (operator.alerts("pump"), fan.statuses("pump")) == ([], [])
+            operator.publish(TOPICS.sensor("pump", "note"), {"id": "n", "text": "greased"})
+            assert operator.latest(TOPICS.sensor("pump", "reply"), lambda each: each["id"] == "n")[
+                "ok"
+            ]
             with login("replay") as replay:
                 assert replay.command("rig", "replay")["ok"]
                 replay.send("rig", frames)
