@@ -53,7 +53,7 @@ def public_lives() -> list[Life]:
 
 
 def numbers_of(law: Law) -> dict[str, float]:
-    others = {name: value for name, value in law._asdict().items() if name != "coefficients"}
+    others = {name: getattr(law, name) for name in ("spread", "found_shift", "found_widening")}
     return dict(zip(TERMS, law.coefficients, strict=True)) | others
 
 

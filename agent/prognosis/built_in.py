@@ -3,9 +3,13 @@
 from agent.prognosis.law import Law
 
 BUILT_IN = Law(
-    coefficients=(0.3, 0.35, -0.68, -1.0),
-    spread=0.75,
-    tail=1.0,
-    found_shift=0.0,
-    found_widening=1.2,
+    coefficients=(
+        -0.032,  # constant
+        0.962,  # headroom
+        1.248,  # age
+        -1.744,  # surge
+    ),
+    spread=0.712,
+    found_shift=0.154,
+    found_widening=1.15,
 )

@@ -5,11 +5,15 @@ from msgspec import Struct
 from agent.prognosis.inputs import Inputs
 from agent.prognosis.observation import Observation
 
-LEVEL_GAIN = 0.2  # The steady level is about the mean of the last nine frames.
-SCATTER_GAIN = 0.05
-JUMP = 3.0  # Times the scatter between frames. A rise by more is followed at once.
-LEAST_SCATTER = 0.01
+LEVEL_STEP = 0.03  # The steady level moves by about this much for an ordinary frame's scatter.
+LEVEL_GAINS = (0.05, 0.7)  # So it is the mean of between forty frames and two.
+SCATTER_GAIN = 0.1
+SCATTER_REACH = 3.0  # Times the scatter. A larger change counts as this, for it is no scatter.
+LEAST_SCATTER = 0.003
+JUMP = 4.0  # Times the scatter. A rise by more is followed at once.
+SIGNATURE_GAIN = 0.2
 RECENT = 16  # "Of late" is about this fraction of the course: its last sixteenth.
+SURGE_KEPT = 0.7  # From one frame to the next, so that an estimate recovers by small steps.
 GROWTH = 0.1  # In ln(level). Less than this is within a machine's daily swing.
 
 
@@ -18,15 +22,15 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
 
     age_s: float | None = None
     rise: float = 0.0
-    scatter: float = 0.05
+    scatter: float = 0.05  # The mean change from one frame to the next.
     level: float = 0.0
     recent_level: float = 0.0
+    surge: float = 0.0
     signature: float = 0.0
     onset_age_s: float | None = None
     last_sign_age_s: float = 0.0  # Of the last frame that was uneasy or under an alarm.
     is_confirmed: bool = False  # An alarm has stood since the onset.
     is_relapse: bool = False  # The alarm came back before the course was forgotten.
-    peak: float = 0.0
     grown_level: float = 0.0
     grown_age_s: float = 0.0
     alarm_age_s: float | None = None
@@ -47,15 +51,16 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
         self.uneasy_frames += uneasy
         self._smooth(seen)
         self._date_onset(seen, uneasy, step_s)
-        damage_s = surge = 0.0
+        damage_s = 0.0
         if self.onset_age_s is None:
-            self.peak = self.recent_level = self.grown_level = self.level
-            self.grown_age_s = seen.age_s
+            self.recent_level = self.grown_level = self.level
+            self.grown_age_s, self.surge = seen.age_s, 0.0
         else:
             damage_s = max(seen.age_s - self.onset_age_s, step_s) or interval_s
             kept = (1 - step_s / damage_s) ** RECENT
             self.recent_level += (1 - kept) * (self.level - self.recent_level)
-            surge, self.peak = max(self.level - self.recent_level, 0.0), max(self.peak, self.level)
+            surge = self.level - self.recent_level - self.scatter
+            self.surge = max(surge, SURGE_KEPT * self.surge)
             if self.level > self.grown_level + GROWTH:
                 self.grown_level, self.grown_age_s = self.level, seen.age_s
         return {
@@ -67,18 +72,18 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
             "found_damaged": float(seen.damaged_when_first_seen),
             "rise": seen.rise,
             "steady_rise": self.level,
-            "peak_rise": self.peak,
-            "surge": surge,
+            "surge": self.surge,
             "signature_rise": self.signature,
             "doubt": float(self.uneasy_frames) if uneasy else 0.0,
         }
 
     def _smooth(self, seen: Observation) -> None:
-        self.level += LEVEL_GAIN * (seen.rise - self.level)
+        gain = min(max(LEVEL_STEP / self.scatter, LEVEL_GAINS[0]), LEVEL_GAINS[1])
+        self.level += gain * (seen.rise - self.level)
         self.level = max(self.level, seen.rise - JUMP * self.scatter)
-        change = min(abs(seen.rise - self.rise), JUMP * self.scatter + LEAST_SCATTER)
-        self.scatter += SCATTER_GAIN * (change - self.scatter)
-        self.signature += LEVEL_GAIN * (seen.signature_rise - self.signature)
+        change = min(abs(seen.rise - self.rise), SCATTER_REACH * (self.scatter + LEAST_SCATTER))
+        self.scatter = max(self.scatter + SCATTER_GAIN * (change - self.scatter), LEAST_SCATTER)
+        self.signature += SIGNATURE_GAIN * (seen.signature_rise - self.signature)
         self.rise = seen.rise
 
     def _date_onset(self, seen: Observation, uneasy: bool, step_s: float) -> None:

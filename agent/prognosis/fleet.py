@@ -30,7 +30,6 @@ class FleetLife:
         mixed = np.exp(logs - logs[:, 0].max()).sum(axis=0)
         return np.asarray(np.minimum(mixed / mixed[0], 1.0))
 
-    def with_doubt(self, age_s: float, damaged: Floats, doubt: float, patience: float) -> Floats:
+    def with_doubt(self, age_s: float, damaged: Floats, chance: float) -> Floats:
         """Mix in a damaged bearing's curve, by the chance that this unease is the onset."""
-        chance = 1 / (1 + doubt / patience)
         return chance * damaged + (1 - chance) * self.survival(age_s)

@@ -14,9 +14,8 @@ HISTORY_INPUTS = {
     "age_known": "1 if the running time before the first frame is known, else 0",
     "damage_s": "running time since the evidence of damage began, else 0",
     "found_damaged": "1 if the bearing was damaged when first seen, else 0",
-    "steady_rise": "rise, averaged over about nine frames but following a jump at once",
-    "peak_rise": "the highest steady_rise since the evidence of damage began",
-    "surge": "steady_rise over its mean for the last sixteenth of damage_s, else 0",
+    "steady_rise": "rise, averaged until its scatter is small, but following a jump at once",
+    "surge": "steady_rise over its mean for the last sixteenth of damage_s, less scatter",
     "signature_rise": "the strongest signature over its normal, averaged over about nine frames",
     "normal_level": "ln(RMS in g) on the first channel, less rise",
 }

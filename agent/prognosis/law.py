@@ -3,8 +3,12 @@
     ln(life left) = ln(time since onset) + coefficients . terms + spread * error
 
 No term has a unit of time, so a course that is slower by any factor gets a curve that is longer
-by the same. The error's survival is (1 + e^z / tail)^-tail, the Burr XII law: log-logistic for a
-tail of 1, and Weibull for a large one.
+by the same. The error is logistic, which is exactly what a moment picked at random from a course
+of unknown length gives. The terms then narrow it:
+
+    headroom  ln of the share that is left of the rise at which bearings fail
+    age       a bearing that wore slowly goes on slowly, for as long as it has headroom
+    surge     the share of the whole rise that came of late
 """
 
 import math
@@ -17,35 +21,32 @@ import numpy as np
 from agent.numerics import Floats
 from agent.prognosis.curve import PUBLISHED_LEVELS, Curve
 
-LAW_INPUTS = (
-    "age_s",
-    "age_known",
-    "damage_s",
-    "found_damaged",
-    "steady_rise",
-    "peak_rise",
-    "surge",
-    "signature_rise",
-)
-TERMS = ("constant", "age", "level", "surge")
+LAW_INPUTS = ("age_s", "age_known", "damage_s", "found_damaged", "steady_rise", "surge")
+TERMS = ("constant", "headroom", "age", "surge")
 
-HIGHEST_RISE = 3.0  # Twenty times normal. The public runs were all stopped by about then.
-SURGE_SCALE = 0.1
-# A bearing of unknown age is taken to be as old as it has been watched. That ratio is doubtful
-# by this much, as a spread of its logarithm: tenfold either way holds nine cases in ten.
-AGE_SPREAD = 0.8
+FAILURE_RISE = 2.8  # Sixteen times normal. Nearly all the public runs had ended by then.
+LEAST_HEADROOM = 0.04  # A bearing at that level may still run a little.
+DAMAGED_SHARE = 0.1  # Of a life. The age counts once the course is shorter than this share of it.
+LEAST_RISE = 0.2  # Added to the rise, so that a small surge on no rise is not a large share.
+SURGE_SHARE = 0.1  # A rise at an even pace stays under this.
+# A bearing of unknown age is taken to be as old as it has been watched. This much is added, in
+# quadrature, to the spread: it allows for the true age being a few times more.
+AGE_SPREAD = 0.25
 
 _SURVIVAL = np.append(1.0, PUBLISHED_LEVELS)
+_ERRORS = np.append(-np.inf, np.log(1 / PUBLISHED_LEVELS - 1))
 
 
-def terms(inputs: Mapping[str, float]) -> tuple[float, ...]:
+def terms(inputs: Mapping[str, float], failure_rise: float) -> tuple[float, ...]:
     """Return the value of each of TERMS."""
-    damage_s = max(inputs["damage_s"], 1e-9)
+    rise = max(inputs["steady_rise"], 0.0)
+    headroom = max(1 - rise / failure_rise, 0.0)
+    age_ratio = max(inputs["age_s"] / max(inputs["damage_s"], 1e-9), 1.0)
     return (
         1.0,
-        math.log(max(inputs["age_s"] / damage_s, 1.0)),
-        min(max(inputs["peak_rise"], 0.0), HIGHEST_RISE),
-        math.log1p(max(inputs["surge"], 0.0) / SURGE_SCALE),
+        math.log(headroom + LEAST_HEADROOM),
+        headroom * math.log1p(DAMAGED_SHARE * age_ratio),
+        math.log1p(max(inputs["surge"], 0.0) / (rise + LEAST_RISE) / SURGE_SHARE),
     )
 
 
@@ -54,29 +55,26 @@ class Law(NamedTuple):
 
     coefficients: tuple[float, ...]
     spread: float
-    tail: float
     found_shift: float = 0.0
     found_widening: float = 1.0
+    failure_rise: float = FAILURE_RISE
 
     def location(self, inputs: Mapping[str, float]) -> float:
         """Return ln(life left) at an error of zero."""
-        shift = sum(map(mul, self.coefficients, terms(inputs)))
+        shift = sum(map(mul, self.coefficients, terms(inputs, self.failure_rise)))
         shift += self.found_shift * inputs["found_damaged"]
         return math.log(max(inputs["damage_s"], 1e-9)) + float(shift)
 
     def spread_for(self, inputs: Mapping[str, float]) -> float:
         spread = self.spread * (self.found_widening if inputs["found_damaged"] else 1.0)
-        age_doubt = 0.0 if inputs["age_known"] else self.coefficients[1] * AGE_SPREAD
-        return math.hypot(spread, age_doubt)
+        return spread if inputs["age_known"] else math.hypot(spread, AGE_SPREAD)
 
     def curve(self, inputs: Mapping[str, float], shift: float = 0.0) -> Curve:
         """Return the curve, with ln(life left) moved by `shift`."""
-        errors = np.log(self.tail * np.expm1(-np.log(PUBLISHED_LEVELS) / self.tail))
-        times_s = np.zeros(len(_SURVIVAL))
-        times_s[1:] = np.exp(self.location(inputs) + shift + self.spread_for(inputs) * errors)
-        return Curve(times_s, _SURVIVAL)
+        logs = self.location(inputs) + shift + self.spread_for(inputs) * _ERRORS
+        return Curve(np.exp(logs), _SURVIVAL)
 
-
-def log_survival(errors: Floats, tail: float) -> Floats:
-    """Return ln of the chance that the law's error is greater than each of these."""
-    return np.asarray(-tail * np.logaddexp(0.0, errors - math.log(tail)))
+    def survival(self, inputs: Mapping[str, float], times_s: Floats, shift: float) -> Floats:
+        """Return the same curve at other times, of which the first is 0."""
+        errors = (np.log(times_s[1:]) - self.location(inputs) - shift) / self.spread_for(inputs)
+        return np.append(1.0, np.exp(-np.logaddexp(0.0, errors)))

@@ -9,6 +9,7 @@ from msgspec import structs
 from agent.messages import RemainingLife
 from agent.prognosis.curve import Curve, failure_chance
 from agent.prognosis.duty import Duty
+from agent.prognosis.wording import percent
 from agent.settings.schema import PlanningSettings
 from agent.text import duration, iso_time
 
@@ -78,8 +79,3 @@ def failure_risk(rul: RemainingLife | None, planning: PlanningSettings | None) -
     event = "failing" if rul.target == "end_of_life" else "showing damage"
     text = f"has a chance of {percent(chance)} of {event} {span}; the limit is {limit:.0%}"
     return Risk(chance, limit, text)
-
-
-def percent(chance: float) -> str:
-    """No curve knows its own tails well enough to say 0% or 100%."""
-    return "under 5%" if chance < 0.05 else "over 95%" if chance > 0.95 else f"{chance:.0%}"

@@ -6,20 +6,24 @@ time scale of its own, so a course that is long by its standards may be nearer t
 
 import math
 
-import numpy as np
-
 from agent.numerics import Floats
 from agent.prognosis.arrays import Arrays, floats, require
 from agent.prognosis.curve import Curve
 from agent.prognosis.fleet import FleetLife
-from agent.prognosis.law import LAW_INPUTS, TERMS, Law, log_survival
+from agent.prognosis.law import LAW_INPUTS, TERMS, Law
 
 WEAR_INPUTS = (*LAW_INPUTS, "alarmed", "doubt")
+NOTABLE_RISE = 0.25  # Sets the scale on which the trainer's prior judges the level's weight.
 _LARGEST_CONSTANT = 10.0  # No fit comes near it, and a curve from more could overflow.
 
 
 def duration_term(damage_s: float, usual_damage_s: float) -> float:
     return math.log(max(damage_s, 1e-9) / usual_damage_s)
+
+
+def unease_terms(steady_rise: float, doubt: float) -> tuple[float, float, float]:
+    """Unease is likelier to be the onset at a high level, and on a bearing seldom uneasy."""
+    return 1.0, steady_rise / NOTABLE_RISE, math.log(max(doubt, 1.0))
 
 
 class Wear:
@@ -29,21 +33,16 @@ class Wear:
         self._fleet = FleetLife(arrays)
         self._law: Law | None = None
         if "coefficients" in arrays:
-            *coefficients, self._duration_slope = floats(
-                arrays, "coefficients", len(TERMS) + 1
-            ).tolist()
-            spread, tail, widening, self._usual_damage_s, self._patience = positive = [
-                float(floats(arrays, name))
-                for name in ("spread", "tail", "found_widening", "usual_damage_s", "patience")
-            ]
-            shift = float(floats(arrays, "found_shift"))
-            constants = (*coefficients, self._duration_slope, shift, spread, widening)
-            is_sound = min(positive) > 0 and tail >= 0.5
-            require(
-                is_sound and max(map(abs, constants)) < _LARGEST_CONSTANT,
-                "its damage law is not one",
-            )
-            self._law = Law(tuple(coefficients), spread, tail, shift, widening)
+            values = floats(arrays, "coefficients", len(TERMS) + 1).tolist()
+            *coefficients, self._duration_slope = values
+            others = {name: float(floats(arrays, name)) for name in Law._fields[1:]}
+            law = self._law = Law(tuple(coefficients), **others)
+            self._usual_damage_s = float(floats(arrays, "usual_damage_s"))
+            self._unease = floats(arrays, "unease", 3)
+            sizes = (law.spread, law.found_widening, law.failure_rise)
+            is_positive = min(*sizes, self._usual_damage_s) > 0
+            is_modest = max(map(abs, (*values, *others.values()))) < _LARGEST_CONSTANT
+            require(is_positive and is_modest, "its damage law is not one")
 
     def __call__(self, row: Floats) -> Curve:
         inputs = dict(zip(WEAR_INPUTS, row.tolist(), strict=True))
@@ -53,8 +52,7 @@ class Wear:
         shift = self._duration_slope * duration_term(inputs["damage_s"], self._usual_damage_s)
         if inputs["alarmed"]:
             return law.curve(inputs, shift)
-        errors = (np.log(fleet.times_s[1:]) - law.location(inputs) - shift) / law.spread_for(inputs)
-        damaged = np.append(1.0, np.exp(log_survival(errors, law.tail)))
-        return Curve(
-            fleet.times_s, fleet.with_doubt(age_s, damaged, inputs["doubt"], self._patience)
-        )
+        damaged = law.survival(inputs, fleet.times_s, shift)
+        log_odds = float(self._unease @ unease_terms(inputs["steady_rise"], inputs["doubt"]))
+        chance = (1 + math.tanh(log_odds / 2)) / 2
+        return Curve(fleet.times_s, fleet.with_doubt(age_s, damaged, chance))

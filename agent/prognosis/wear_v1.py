@@ -11,7 +11,6 @@ from agent.numerics import Floats
 from agent.prognosis.arrays import Arrays, floats, require
 from agent.prognosis.curve import Curve
 from agent.prognosis.fleet import FleetLife
-from agent.prognosis.law import log_survival
 
 WEAR_V1_INPUTS = ("age_s", "alarmed", "since_onset_s", "rise", "doubt")
 LEAST_HEADROOM = 0.1  # In ln(level): a bearing at the failure level may still run a little.
@@ -40,7 +39,9 @@ class WearV1:
         headroom = max(self._failure_rise - rise, 0.0) + LEAST_HEADROOM
         terms = (1.0, math.log(headroom), math.log1p(max(since_s, 0.0) / self._onset_offset_s))
         errors = (np.log(times_s[1:]) - self._coefficients @ terms) / self._spread
-        damaged = np.append(1.0, np.exp(log_survival(errors, self._onsets)))
+        hazard = self._onsets * np.logaddexp(0.0, errors - math.log(self._onsets))
+        damaged = np.append(1.0, np.exp(-hazard))
         if alarmed:
             return Curve(times_s, damaged)
-        return Curve(times_s, self._fleet.with_doubt(age_s, damaged, doubt, self._patience))
+        chance = 1 / (1 + doubt / self._patience)
+        return Curve(times_s, self._fleet.with_doubt(age_s, damaged, chance))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from agent.messages import ALARMS, Condition, RemainingLife, Status
-from agent.prognosis.planning import percent
 from agent.text import duration
 
 YEAR_S = 365.25 * 86_400
@@ -113,6 +112,11 @@ def caveat_text(rul: RemainingLife) -> str:
     else:
         origin = "" if rul.calibrated else "This estimate is not calibrated."
     return " ".join(filter(None, (origin, *map(CAVEATS.get, rul.caveats))))
+
+
+def percent(chance: float) -> str:
+    """No curve knows its own tails well enough to say 0% or 100%."""
+    return "under 5%" if chance < 0.05 else "over 95%" if chance > 0.95 else f"{chance:.0%}"
 
 
 def _source(rul: RemainingLife) -> str:

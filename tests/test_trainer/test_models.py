@@ -159,3 +159,8 @@ def test_random_censoring_cuts_its_share_of_rows_short(lives, share):
     assert (cut.duration_s / whole.duration_s)[~cut.observed].mean() == pytest.approx(
         0.53, abs=0.07
     )
+
+
+def test_the_papers_models_take_the_signatures_unless_told_not_to(lives):
+    ours, theirs = (fit(lives[:3], Recipe("cox", inputs=each)).names for each in ("all", "paper"))
+    assert {"bpfo_signature", "signature_rise", "surge"} <= set(ours) - set(theirs)

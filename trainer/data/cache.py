@@ -16,6 +16,7 @@ from simulator.recordings.runs import Run
 
 log = logging.getLogger(__name__)
 
+ROOT = Path(__file__).parents[2]
 _SOURCES = ("agent", "simulator/recordings", "trainer/data")
 _LAW = "agent/prognosis/built_in.py"  # Fitted from the columns, and plays no part in them.
 
@@ -37,7 +38,7 @@ def paths_for(
         (sensor, sensor.bearings, [_stamp(path) for path in run.files or [run.path]])
         for run, sensor in machine
     ]
-    key = xxhash.xxh3_128_hexdigest(repr((_program(), facts)).encode())
+    key = xxhash.xxh3_128_hexdigest(repr((_program(ROOT), facts)).encode())
     return [folder / f"{key}-{place}.npz" for place in range(len(machine))]
 
 
@@ -70,9 +71,8 @@ def _stamp(path: Path) -> tuple[str, int, int]:
 
 
 @cache
-def _program() -> str:
+def _program(root: Path) -> str:
     """Return a digest of all the code between a file and its columns, the detector among it."""
-    root = Path(__file__).parents[2]
     files = sorted(path for folder in _SOURCES for path in (root / folder).rglob("*.py"))
     files = [path for path in files if path != root / _LAW]
     return xxhash.xxh3_128_hexdigest(b"".join(path.read_bytes() for path in files))

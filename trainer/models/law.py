@@ -15,20 +15,21 @@ from scipy.special import expit
 
 from agent.errors import TrainingError
 from agent.numerics import Flags, Floats, Integers
-from agent.prognosis.law import AGE_SPREAD, LAW_INPUTS, TERMS, Law, log_survival, terms
+from agent.prognosis.law import AGE_SPREAD, FAILURE_RISE, LAW_INPUTS, TERMS, Law, terms
 from agent.prognosis.wear import duration_term
 from trainer.data.lives import Life
 from trainer.data.replay import found_damaged
 from trainer.data.rows import ROWS_PER_STAGE, grouped_folds, thinned
 
-TAILS = (1.0, 20.0)  # From log-logistic to as good as Weibull.
 FOUND_AT = (0.1, 0.3, 0.5, 0.7)  # Shares of a course, at which watching is made to begin.
 LEAST_FOUND_WIDENING = 1.15  # The trial above cannot show damage far older than the watch.
 
 # How far a site's constants may plausibly lie from the built-in ones: TERMS, then the duration's.
-SITE_DEVIATIONS = np.array([0.4, 0.15, 0.25, 0.3, 0.25])
+SITE_DEVIATIONS = np.array([1.0, 1.0, 1.0, 1.0, 0.7])
 SPREAD_DEVIATION = 0.25  # Of its logarithm.
 BEARING_WEIGHT = 3.0  # A course's start, middle and end are about as good as three lives.
+START_WORTH = 2.0  # Failures, in the level at which bearings fail.
+FAILURE_RISES = (1.0, 4.0)  # Outside these, a run's last level says little of why it ended.
 FEWEST_TO_HOLD_OUT = 3
 CALIBRATION_FOLDS = 10
 
@@ -72,7 +73,7 @@ def fit_law(lives: Sequence[Life]) -> Law:
     for rig in set(rigs):
         held = frames[rigs == rig]
         residuals[rigs == rig] = (
-            held.ratio - held.terms @ _regress(frames[rigs != rig], law.tail).coefficients
+            held.ratio - held.terms @ _regress(frames[rigs != rig]).coefficients
         )
     law = law._replace(spread=max(_spread(frames, residuals, law, math.inf), law.spread))
     return _with_found(law, lives)
@@ -80,7 +81,8 @@ def fit_law(lives: Sequence[Life]) -> Law:
 
 def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
     """Return the most probable law, given the site's bearings and `start` as the prior."""
-    frames = _frames(lives)
+    start = start._replace(failure_rise=_failure_rise(start, lives))
+    frames = _frames(lives, start.failure_rise)
     if not frames.observed.any():
         return SiteLaw(start, 0.0, 1.0)
     failed = frames[frames.observed]
@@ -100,7 +102,25 @@ def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
     return SiteLaw(start._replace(coefficients=tuple(coefficients)), slope, usual_s)
 
 
-def _frames(lives: Sequence[Life], *, found: bool = False) -> _Frames:
+def _failure_rise(start: Law, lives: Sequence[Life]) -> float:
+    """Each site has a level of its own at which it calls a bearing failed."""
+    ends = [
+        life.columns["steady_rise"][-1]
+        for life in lives
+        if life.ending == "failed"
+        and life.columns["alarmed"][-1]
+        and not life.columns["found_damaged"][-1]
+    ]
+    if not ends:
+        return start.failure_rise
+    share = len(ends) / (len(ends) + START_WORTH)
+    own = float(np.clip(np.median(ends), *FAILURE_RISES))
+    return share * own + (1 - share) * start.failure_rise
+
+
+def _frames(
+    lives: Sequence[Life], failure_rise: float = FAILURE_RISE, *, found: bool = False
+) -> _Frames:
     values, numbers = [], []
     for run, life in enumerate(lives):
         columns, left_s = life.columns, life.life_s - life.age_s
@@ -109,7 +129,7 @@ def _frames(lives: Sequence[Life], *, found: bool = False) -> _Frames:
         for at in chosen:
             inputs = {name: float(columns[name][at]) for name in LAW_INPUTS}
             damage_s, observed = inputs["damage_s"], life.ending == "failed"
-            values.append(terms(inputs))
+            values.append(terms(inputs, failure_rise))
             ratio = math.log(left_s[at] / damage_s)
             numbers.append((ratio, damage_s, inputs["age_known"], observed, 1 / len(chosen), run))
     ratios, damages_s, known, seen, weights, runs = np.reshape(numbers, (-1, 6)).T
@@ -117,49 +137,46 @@ def _frames(lives: Sequence[Life], *, found: bool = False) -> _Frames:
     return _Frames(table, ratios, damages_s, known > 0, seen > 0, weights, runs.astype(int))
 
 
-def _cost(frames: _Frames, residuals: Floats, spread: Floats | float, tail: float) -> float:
+def _cost(frames: _Frames, residuals: Floats, spread: Floats | float) -> float:
     """Return the negative log likelihood. A censored frame says only that it lasted longer."""
     errors = residuals / spread
-    survival = log_survival(errors, tail)
-    hazard = errors - np.log(spread) + survival / tail
+    survival = -np.logaddexp(0.0, errors)
+    hazard = errors - np.log(spread) + survival
     return -float(frames.weight @ (survival + frames.observed * hazard))
 
 
-def _spreads(frames: _Frames, law: Law, spread: float) -> Floats:
-    return np.hypot(spread, ~frames.is_age_known * law.coefficients[1] * AGE_SPREAD)
+def _spreads(frames: _Frames, spread: float) -> Floats:
+    return np.hypot(spread, ~frames.is_age_known * AGE_SPREAD)
 
 
-def _regress(frames: _Frames, tail: float | None = None) -> Law:
+def _regress(frames: _Frames) -> Law:
     def cost(values: Floats) -> float:
-        residuals = frames.ratio - frames.terms @ values[2:]
-        return _cost(frames, residuals, math.exp(values[0]), math.exp(values[1]))
+        residuals = frames.ratio - frames.terms @ values[1:]
+        return _cost(frames, residuals, _spreads(frames, math.exp(values[0])))
 
-    tails = np.log([tail, tail] if tail else TAILS).tolist()
-    bounds = [(-3, 2), tails, *[(None, None)] * len(TERMS)]
-    best = minimize(cost, [0, tails[0], *[0] * len(TERMS)], method="L-BFGS-B", bounds=bounds).x
-    return Law(tuple(best[2:].tolist()), math.exp(best[0]), math.exp(best[1]))
+    bounds = [(-3, 2), *[(None, None)] * len(TERMS)]
+    best = minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds).x
+    return Law(tuple(best[1:].tolist()), math.exp(best[0]))
 
 
 def _spread(frames: _Frames, residuals: Floats, start: Law, deviation: float) -> float:
     def cost(log_spread: float) -> float:
         prior = 0.5 * ((log_spread - math.log(start.spread)) / deviation) ** 2
-        spreads = _spreads(frames, start, math.exp(log_spread))
-        return prior + BEARING_WEIGHT * _cost(frames, residuals, spreads, start.tail)
+        spreads = _spreads(frames, math.exp(log_spread))
+        return prior + BEARING_WEIGHT * _cost(frames, residuals, spreads)
 
     return math.exp(minimize_scalar(cost, bounds=(-3, 2)).x)
 
 
 def _posterior(frames: _Frames, start: Law) -> Floats:
-    prior, tail = np.append(start.coefficients, 0.0), start.tail
-    spreads = _spreads(frames, start, start.spread)
+    prior = np.append(start.coefficients, 0.0)
+    spreads = _spreads(frames, start.spread)
 
     def cost(moves: Floats) -> tuple[float, Floats]:
         residuals = frames.ratio - frames.terms @ (prior + moves * SITE_DEVIATIONS)
-        pull = frames.observed - (tail + frames.observed) * expit(
-            residuals / spreads - math.log(tail)
-        )
+        pull = frames.observed - (1 + frames.observed) * expit(residuals / spreads)
         slope = (frames.weight * pull / spreads) @ frames.terms * SITE_DEVIATIONS
-        value = BEARING_WEIGHT * _cost(frames, residuals, spreads, tail)
+        value = BEARING_WEIGHT * _cost(frames, residuals, spreads)
         return value + 0.5 * float(moves @ moves), BEARING_WEIGHT * slope + moves
 
     moves = minimize(cost, np.zeros(len(prior)), jac=True, method="L-BFGS-B").x
@@ -173,8 +190,8 @@ def _with_found(law: Law, lives: Sequence[Life]) -> Law:
     residuals = frames.ratio - frames.terms @ law.coefficients
 
     def cost(values: Floats) -> float:
-        spreads = _spreads(frames, law, law.spread * values[1])
-        return _cost(frames, residuals - values[0], spreads, law.tail)
+        spreads = _spreads(frames, law.spread * values[1])
+        return _cost(frames, residuals - values[0], spreads)
 
     bounds = [(None, None), (LEAST_FOUND_WIDENING, 4)]
     shift, widening = minimize(cost, [0, LEAST_FOUND_WIDENING], bounds=bounds).x.tolist()

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import expit, logsumexp
+from scipy.optimize import minimize
+from scipy.special import logsumexp
 
 from agent.messages import Target
 from agent.numerics import Floats
 from agent.prognosis.arrays import Arrays
 from agent.prognosis.curve import L10_SHAPE
 from agent.prognosis.law import Law
+from agent.prognosis.wear import unease_terms
 from trainer.data.lives import Life
-from trainer.models.law import adapt_law
+from trainer.data.rows import ROWS_PER_STAGE, thinned
+from trainer.models.law import BEARING_WEIGHT, adapt_law
 
 TIME_POINTS = 160
 HORIZON = 20.0  # Times the longest life seen.
@@ -21,7 +23,7 @@ HORIZON = 20.0  # Times the longest life seen.
 SHAPES = L10_SHAPE * np.exp(np.linspace(-1.2, 1.6, 12))
 SHAPE_DEVIATION = 0.6  # Of its logarithm.
 
-ALARM_SOON = 10  # Frames, within which unease counts as having been the onset.
+UNEASE_DEVIATION = 2.0  # Of each weight in the odds that unease is the onset.
 
 
 def fit_wear(lives: Sequence[Life], target: Target, start: Law) -> Arrays:
@@ -43,7 +45,7 @@ def fit_wear(lives: Sequence[Life], target: Target, start: Law) -> Arrays:
     numbers = site.law._asdict() | {
         "coefficients": (*site.law.coefficients, site.duration_slope),
         "usual_damage_s": site.usual_damage_s,
-        "patience": _patience(lives),
+        "unease": _unease(lives),
     }
     return arrays | {name: np.array(value, float) for name, value in numbers.items()}
 
@@ -68,17 +70,26 @@ def _life_laws(ages_s: Floats, observed: Floats, entries_s: Floats) -> Floats:
     return laws
 
 
-def _patience(lives: Sequence[Life]) -> float:
-    """Return how many uneasy frames a run has had when one more is as likely noise as onset."""
-    samples = []
+def _unease(lives: Sequence[Life]) -> Floats:
+    """Return the weights of a logistic regression: does this unease go on to an alarm?
+
+    It does if the alarm, or the failure, comes before its course is forgotten.
+    """
+    rows, signs, weights = [], [], []
     for life in lives:
-        uneasy = np.flatnonzero(life.columns["doubt"])
-        alarms = np.append(np.flatnonzero(life.columns["alarmed"]), np.inf)
-        is_onset = alarms[np.searchsorted(alarms, uneasy)] - uneasy <= ALARM_SOON
-        samples += [(np.log(life.columns["doubt"][uneasy]), is_onset)] if len(uneasy) else []
+        columns = life.columns
+        is_alarmed = np.append(columns["alarmed"] > 0, life.ending == "failed")
+        ends = np.flatnonzero(is_alarmed | np.append(columns["damage_s"] == 0, True))
+        uneasy = thinned(np.flatnonzero(columns["doubt"]), ROWS_PER_STAGE)
+        for at, end in zip(uneasy, ends[np.searchsorted(ends, uneasy)], strict=True):
+            if end < len(life) or is_alarmed[end]:  # Else the run was cut short before it showed.
+                rows.append(unease_terms(columns["steady_rise"][at], columns["doubt"][at]))
+                signs.append(1 if is_alarmed[end] else -1)
+                weights.append(BEARING_WEIGHT / len(uneasy))
+    signed = np.reshape(rows, (-1, 3)) * np.reshape(signs, (-1, 1))
 
-    def cost(log_patience: float) -> float:
-        chances = (expit(np.where(yes, 1, -1) * (log_patience - logs)) for logs, yes in samples)
-        return float(0.5 * (log_patience / 3) ** 2 - sum(np.log(each).mean() for each in chances))
+    def cost(values: Floats) -> float:
+        prior = 0.5 * np.sum((values / UNEASE_DEVIATION) ** 2)
+        return float(prior + np.dot(weights, np.logaddexp(0, -signed @ values)))
 
-    return float(np.exp(minimize_scalar(cost, bounds=(-5, 8)).x))
+    return np.asarray(minimize(cost, np.zeros(3)).x)
