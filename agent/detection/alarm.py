@@ -14,25 +14,8 @@ CRITICAL_RISE = math.log(4.0)
 EASED_RISE = math.log(2.8)
 COLLAPSE_RISE = math.log(7.0)  # This needs two frames, or one if the bearing was already unwell.
 
-LIGHT_WORK = math.log(1.5)  # Below the normal level.
-LIGHT_WORK_SHARE = 0.03
-LIGHT_WORK_SHIFTS = 14
 PATIENCE_SHARE = 1 / 3  # Of the time that an alarm has stood.
-
-
-class Patience(Struct, kw_only=True):
-    """How long a cause must be gone. Light work can hide it for a whole shift."""
-
-    light_work: float = 0.0  # The share of healthy frames that were light work, of late.
-
-    def learn(self, level: Rise, pace: Pace) -> None:
-        is_light = level.typical < -LIGHT_WORK
-        self.light_work += (is_light - self.light_work) / (LIGHT_WORK_SHIFTS * pace.shift)
-
-    def frames(self, stood_frames: int, pace: Pace) -> int:
-        if self.light_work > LIGHT_WORK_SHARE:
-            return 2 * pace.shift
-        return min(max(pace.clearing, round(PATIENCE_SHARE * stood_frames)), 2 * pace.shift)
+RESTLESS_FRAME = 2  # A frame that is not calm takes back this many calm ones.
 
 
 class Alarm(Struct, kw_only=True):
@@ -43,19 +26,24 @@ class Alarm(Struct, kw_only=True):
     calm_frames: int = 0
 
     def update(
-        self, due: Severity | None, *, is_calm: bool, patience: Patience, pace: Pace
+        self, due: Severity | None, pace: Pace, *, is_calm: bool, has_light_work: bool
     ) -> None:
-        """`is_calm` says that the cause of the present severity is gone."""
+        """`is_calm` says that the cause of the present severity is gone.
+
+        On a machine that has light work, that may be so for a whole shift with nothing mended.
+        """
         if due == "critical" or self.severity is None:
             self.severity = due
         if self.severity is None:
             return
-        self.calm_frames = self.calm_frames + 1 if is_calm and due != self.severity else 0
-        self.frames += not self.calm_frames
-        if self.calm_frames >= patience.frames(self.frames, pace):
-            self.severity = "warning" if self.severity == "critical" else None
+        if due == self.severity:
             self.calm_frames = 0
-            self.frames *= self.severity is not None
+        self.calm_frames = max(self.calm_frames + (1 if is_calm else -RESTLESS_FRAME), 0)
+        self.frames += not is_calm
+        patience = max(pace.clearing, PATIENCE_SHARE * self.frames)
+        if self.calm_frames >= (2 * pace.shift if has_light_work else min(patience, pace.shift)):
+            self.severity = "warning" if self.severity == "critical" else None
+            self.calm_frames = self.frames = 0
 
 
 def is_critical(level: Rise, verdict: Verdict, *, was_unwell: bool) -> bool:

@@ -1,5 +1,6 @@
 """All that a machine does when well, and how a frame compares with it."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
@@ -10,6 +11,10 @@ from agent.detection.pace import Pace
 from agent.detection.reference import Reference
 from agent.detection.watched import WATCHED, Values
 from agent.indicators.reading import Indicators
+
+LIGHT_WORK = math.log(1.5)  # Below the normal level.
+LIGHT_WORK_SHARE = 0.03
+LIGHT_WORK_SHIFTS = 14
 
 
 class Rise(NamedTuple):
@@ -31,6 +36,7 @@ class Comparison:
     rises: dict[str, Rise]
     level: float  # The sustained level's logarithm, as it would be in the first operating mode.
     has_started: bool  # The machine was at rest just before.
+    has_light_work: bool
     learned_frames: int
     pace: Pace
 
@@ -44,6 +50,12 @@ class Baseline(Struct, kw_only=True):
     )
     frames: int = 0
     is_resting: bool = False
+    light_work: float = 0.0  # The share of healthy frames that were light work, of late.
+
+    @property
+    def has_light_work(self) -> bool:
+        """Whether the machine has modes of work that no speed or load tells of."""
+        return self.light_work > LIGHT_WORK_SHARE
 
     @property
     def _centre(self) -> float | None:
@@ -69,7 +81,7 @@ class Baseline(Struct, kw_only=True):
         rises = {}
         for name, value in plain.items():
             reference = self.references.get(name) or self.references.setdefault(name, Reference())
-            reference.observe(value, pace.persistence)
+            reference.observe(value, pace.persistence * WATCHED[name].patience)
             if reference.centre is not None:
                 origin = reference.centre + WATCHED[name].unmasking * fall
                 rises[name] = Rise(
@@ -82,13 +94,18 @@ class Baseline(Struct, kw_only=True):
                 )
         has_started, self.is_resting = self.is_resting, False
         sustained = self.references["level"].sustained
-        return Comparison(channels, rises, sustained, has_started, self.frames, pace)
+        return Comparison(channels, rises, sustained, has_started, self.has_light_work, self.frames, pace)
 
     def learn(self, values: Values, pace: Pace) -> None:
         """Take the frame that was compared last as healthy."""
         self.frames += 1
         for name in values:
-            self.references[name].learn(WATCHED[name].scale, pace.persistence)
+            self.references[name].learn(WATCHED[name].largest_fall, pace.persistence)
+        level = self.references["level"]
+        if level.centre is not None:
+            is_light = level.median < level.centre - LIGHT_WORK
+            memory = min(max(self.frames, 2 * pace.shift), LIGHT_WORK_SHIFTS * pace.shift)
+            self.light_work += (is_light - self.light_work) / memory
 
     def accept_present(self) -> None:
         """Take the recent frames as normal, whatever they show."""

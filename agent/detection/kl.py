@@ -12,7 +12,7 @@ from msgspec import Struct, field
 from agent.detection.baseline import Comparison, Rise
 from agent.detection.detector import Verdict
 from agent.detection.level import GROWING_RISE, LARGE_RISE, WIDEST_MARGIN, LevelHistory, alarm_limit
-from agent.detection.watched import WATCHED
+from agent.detection.watched import WATCHED, damage_indicators
 from agent.settings.schema import Sensitivity
 
 THRESHOLDS: dict[Sensitivity, float] = {"low": 27.0, "normal": 12.0, "high": 6.0}  # In nats.
@@ -45,7 +45,7 @@ class KlDetector:
     def update(self, comparison: Comparison) -> Verdict:
         verdict = Verdict(self._threshold)
         youth = max(1 - comparison.learned_frames / comparison.pace.learning, 0.0)
-        divergences = {}
+        divergences, signatures = {}, damage_indicators(comparison.rises)
         for name, rise in comparison.rises.items():
             watched = WATCHED[name]
             spread = max(rise.spread, watched.least_rise / NORMAL_SPREADS)
@@ -55,7 +55,7 @@ class KlDetector:
                 spread *= 1 + YOUNG_WIDENING * youth
                 distance = rise.sustained / spread
                 verdict.limits[name] = rise.centre + self._spreads * spread
-                if watched.shows_damage:
+                if name in signatures:
                     self._judge_signature(name, rise, self._spreads * spread, verdict)
             divergences[name] = max(distance, 0.0) ** 2 / 2
         verdict.kl = dict.fromkeys(comparison.channels, divergences)
@@ -78,7 +78,7 @@ class KlDetector:
         slack = self._slack(comparison)
         accepted = verdict.accepted = history.follow(comparison.level, rise, margin, pace)
         scale = self._spreads / NORMAL_SPREADS
-        reading = history.read(rise.sustained, accepted, margin, slack, scale)
+        reading = history.read(comparison, accepted, margin, slack, scale)
         limit = alarm_limit(accepted, margin, scale * GROWING_RISE) - accepted
         verdict.quiet &= rise.typical - accepted < QUIET * limit
         verdict.uneasy |= rise.typical - accepted > UNEASY * limit

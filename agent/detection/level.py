@@ -9,11 +9,12 @@ from typing import Literal
 
 from msgspec import Struct
 
-from agent.detection.baseline import Rise
+from agent.detection.baseline import Comparison, Rise
 from agent.detection.pace import Pace
 
 GROWING_RISE = math.log(1.5)  # More than warming up, or the seasons, do to a steady machine.
 LARGE_RISE = math.log(1.85)
+LARGE_RISE_AMONG_MODES = math.log(2.3)  # A machine that has some modes may have more.
 WIDEST_MARGIN = math.log(3.0)  # However a machine wanders, and whatever has been accepted.
 NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
 LARGEST_ACCEPTED = math.log(2.6)
@@ -51,10 +52,14 @@ class LevelHistory(Struct, kw_only=True):
         return max((centre if self.accepted is None else self.accepted) - centre, 0.0)
 
     def read(
-        self, rise: float, accepted: float, margin: float, slack: float, scale: float
+        self, comparison: Comparison, accepted: float, margin: float, slack: float, scale: float
     ) -> Reading:
         """Name a rise. `margin` is the machine's own, and `scale` follows the sensitivity."""
-        if rise > alarm_limit(accepted, margin, scale * LARGE_RISE) + slack:
+        rise = comparison.rises["level"].sustained
+        large = scale * (LARGE_RISE_AMONG_MODES if comparison.has_light_work else LARGE_RISE)
+        if self.visited is not None:
+            large = max(large, self.visited - (comparison.level - rise) - accepted + STILL)
+        if rise > alarm_limit(accepted, margin, large) + slack:
             return "large"
         if rise - self.step > alarm_limit(accepted, margin, scale * GROWING_RISE) + slack:
             return "growing"

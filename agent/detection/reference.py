@@ -16,7 +16,6 @@ from river import stats
 
 MOST_BLOCKS = 24
 RARE_MODE = math.log(1.5)  # The centre lies no further than this below two old blocks.
-LARGEST_FALL = math.log(2.0)  # The end of a knock counts for no more.
 MEAN_FALL = 1 / math.sqrt(math.pi)  # From one Gaussian value to the next, in deviations.
 SUSTAINED_SPREAD = 0.6  # Of single values' deviation, for the lowest of several.
 TYPICAL_WEIGHT = 0.2
@@ -68,11 +67,11 @@ class Reference(Struct, kw_only=True):
         self.recent.append(value)
         del self.recent[:-persistence]
 
-    def learn(self, scale: float, persistence: int) -> None:
+    def learn(self, largest_fall: float, persistence: int) -> None:
         """Take the latest frames as healthy."""
         self.frames += 1
         if len(self.recent) > 1:
-            fall = min(max(self.recent[-2] - self.recent[-1], 0.0), scale * LARGEST_FALL)
+            fall = min(max(self.recent[-2] - self.recent[-1], 0.0), largest_fall)
             self.mean_fall += (fall - self.mean_fall) / self.frames
         if len(self.recent) >= persistence:
             self._include(self.sustained)

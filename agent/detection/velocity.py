@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from agent.detection.alarm import Alarm, Patience
+from agent.detection.alarm import Alarm
 from agent.detection.pace import Pace
 from agent.messages import Severity
 from agent.settings.schema import MachineClass, SensorSettings
@@ -43,7 +43,7 @@ class VelocityWatch(Struct, kw_only=True):
     alarm: Alarm = field(default_factory=Alarm)
 
     def update(
-        self, velocity_mm_s: float, limits: tuple[float, float], patience: Patience, pace: Pace
+        self, velocity_mm_s: float, limits: tuple[float, float], pace: Pace, *, has_light_work: bool
     ) -> None:
         self.recent_mm_s = [*self.recent_mm_s[1 - pace.persistence :], velocity_mm_s]
         lasting = min(self.recent_mm_s) if len(self.recent_mm_s) >= pace.persistence else 0.0
@@ -53,4 +53,5 @@ class VelocityWatch(Struct, kw_only=True):
         )
         limit = critical if self.alarm.severity == "critical" else warning
         typical = sorted(self.recent_mm_s)[len(self.recent_mm_s) // 2]
-        self.alarm.update(due, is_calm=typical < CLEARS_AT * limit, patience=patience, pace=pace)
+        is_calm = typical < CLEARS_AT * limit
+        self.alarm.update(due, pace, is_calm=is_calm, has_light_work=has_light_work)

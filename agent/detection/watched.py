@@ -5,7 +5,7 @@ depends on how loud the machine is. The bands are taken as shares of it.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from agent.bearing import BANDS
@@ -28,6 +28,8 @@ class Watched(NamedTuple):
     shows_damage: bool  # Whether its growth points to the bearing, and not just to a change.
     unmasking: float  # It may rise by this power of a fall in the level, with no damage.
     scale: float = 1.0  # How far it moves when an amplitude moves by one in its logarithm.
+    largest_fall: float = math.log(2.0)  # The end of a knock, or of a job, counts for no more.
+    patience: int = 1  # Times the usual persistence. Knocks come in bursts.
 
 
 def _band(name: str, *, shows_damage: bool) -> Watched:
@@ -35,13 +37,13 @@ def _band(name: str, *, shows_damage: bool) -> Watched:
 
 
 def _signature(part: str) -> Watched:
-    return Watched(f"the signature of {part}", 1.8, True, 1.0, scale=3.0)
+    return Watched(f"the signature of {part}", 1.8, True, 1.0, scale=3.0, largest_fall=2.0)
 
 
 WATCHED = {
     "level": Watched("vibration", math.log(1.25), False, 0.0),
-    "kurtosis": Watched("kurtosis", math.log(1.8), True, 2.0),
-    "tones": Watched("the hum at its fault frequencies", math.log(2.0), True, 2.0),
+    "kurtosis": Watched("kurtosis", math.log(1.8), True, 2.0, largest_fall=math.log(10), patience=2),
+    "tones": Watched("the hum at its fault frequencies", math.log(2.0), False, 2.0),
     "bpfo": _band("bpfo", shows_damage=True),
     "bpfi": _band("bpfi", shows_damage=True),
     "bsf": _band("bsf", shows_damage=True),
@@ -52,6 +54,16 @@ WATCHED = {
     "bsf_signature": _signature("the rolling elements"),
     "family_signature": _signature("a part that is not the shaft"),
 }
+
+
+def damage_indicators(names: Collection[str]) -> frozenset[str]:
+    """Return those of a frame's indicators whose growth points to the bearing.
+
+    A band's share also grows with flow noise and with load. It only stands in for a signature
+    where there is none, as in a trend table.
+    """
+    stand_ins = SHARES if any(name in names for name in SIGNATURES) else ()
+    return frozenset(name for name in names if WATCHED[name].shows_damage and name not in stand_ins)
 
 
 def channel_level_g(indicators: Indicators) -> float:
@@ -68,14 +80,13 @@ def overall_level_g(channels: Iterable[Indicators]) -> float:
 
 def watched_values(channels: list[Indicators]) -> Values:
     """Return those of WATCHED that the channels give."""
-    level = overall_level_g(channels)
-    values = {"level": math.log(level)}
+    values = {"level": math.log(overall_level_g(channels))}
     if found := [each["kurtosis"] for each in channels if "kurtosis" in each]:
         values["kurtosis"] = math.log(max(*found, 1.0))
+    levels = [(each, channel_level_g(each)) for each in channels]
     for name in SHARES:
-        if found := [each[name] for each in channels if name in each]:
-            share = math.hypot(*found) / math.sqrt(len(found)) / level
-            values[name] = math.log(max(share, LEAST_SHARE))
+        if found := [each[name] / own for each, own in levels if own and name in each]:
+            values[name] = math.log(max(*found, LEAST_SHARE))
     for name in SIGNATURES:
         if found := [each[name] for each in channels if name in each]:
             values[name] = max(found)

@@ -279,7 +279,8 @@ class Monitor:
         if limits is None:
             run.velocity = VelocityWatch()
         elif velocity is not None and (finding.operation == "running" or velocity >= limits[0]):
-            run.velocity.update(velocity, limits, self._state.watch.patience, pace)
+            has_light_work = self._state.watch.baseline.has_light_work
+            run.velocity.update(velocity, limits, pace, has_light_work=has_light_work)
 
     def _alert_changes(
         self, run: Run, status: Status, finding: Finding, pace: Pace

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
-from agent.detection.alarm import EASED_RISE, Alarm, Patience, is_critical
+from agent.detection.alarm import EASED_RISE, Alarm, is_critical
 from agent.detection.baseline import Baseline, Comparison
 from agent.detection.detector import Detector, Verdict
 from agent.detection.kl import KlDetector, KlState
@@ -76,7 +76,6 @@ class Watch(Struct, kw_only=True):
     baseline: Baseline = msgspec.field(default_factory=Baseline)
     kl: KlState = msgspec.field(default_factory=KlState)
     rulsurv: RulsurvState = msgspec.field(default_factory=RulsurvState)
-    patience: Patience = msgspec.field(default_factory=Patience)
     damage: Damage = msgspec.field(default_factory=Damage)
     diagnosis: LiveDiagnosis = msgspec.field(default_factory=LiveDiagnosis)
     coupling: Coupling = msgspec.field(default_factory=Coupling)
@@ -162,13 +161,11 @@ class Watch(Struct, kw_only=True):
         if sensor.detector == "kl" and self._is_damaged_from_the_start(reading, sensor, pace):
             due, signs = due or "warning", signs or {"": "it was damaged when learning began"}
         is_calm = self._is_calm(verdict, level.typical if level else 0.0, values)
-        damage.alarm.update(due, is_calm=is_calm, patience=self.patience, pace=pace)
+        damage.alarm.update(due, pace, is_calm=is_calm, has_light_work=comparison.has_light_work)
         self._date_onset(verdict, signs, moment)
         if not is_changed and (damage.first_seen or not self.is_alarmed):
             self.baseline.learn(values, pace)
             self.has_learned |= self.baseline.frames > pace.learning
-            if level:
-                self.patience.learn(level, pace)
         self.change = None if self.is_alarmed or self.source else verdict.change
         self.diagnosis.update(reading, sensor, suspect=damage.onset_age_s is not None)
         return verdict
@@ -255,7 +252,7 @@ class Watch(Struct, kw_only=True):
 
     def _forget_baseline(self) -> None:
         self.baseline, self.kl, self.rulsurv = Baseline(), KlState(), RulsurvState()
-        self.patience, self.damage, self.diagnosis = Patience(), Damage(), LiveDiagnosis()
+        self.damage, self.diagnosis = Damage(), LiveDiagnosis()
         self.symptom, self.change, self.idle_frames, self.has_learned = None, None, 0, False
 
 
