@@ -1,102 +1,113 @@
-"""Name the fault in one recording, with no baseline to lean on."""
+"""From the candidates of all channels and spectra to one name, or none."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
-from agent.bearing import Fault
-from agent.diagnosis.harmonics import LINE_DB, STRIKING, find_families
-from agent.indicators.bands import HARMONICS
-from agent.indicators.reading import Signal
-from agent.indicators.spectra import EnvelopeSpectrum, envelope_spectrum_of
-from agent.messages import Evidence
+import numpy as np
 
-# A long recording shows faint lines from every healthy bearing's imperfections. So a family
-# must be high, which rules out noise, and deep, which rules out the merely imperfect.
-LEAST_SCORE = 12.0
-LEAST_DEPTH = 0.25
-LEAST_SLOW_DEPTH = 0.55  # Shaft and cage modulate most healthy machines somewhat.
-NARROW_BAND_PREMIUM = 1.5  # The best of many bands flatters whatever it is asked to find.
-LEAD = 1.4  # Over the next fault's score.
-BAND_DIVISIONS = (2, 4, 8)
+from agent.bearing import FittedBearing
+from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, Reader
+from agent.indicators.demodulation import View, other_demodulations, views_by
+from agent.indicators.lines import lines_of
+from agent.indicators.signal import Signal
+from agent.indicators.spectra import EnvelopeSpectrum
+from agent.operating.speed import Speed
+
+SAME_FAMILY = 0.005
+LEAD = 1.25
+USUAL_INNER_ORDER = 6.0
+ROTATING_LOAD_SIDEBANDS = 0.5
 
 
-@dataclass(frozen=True)
-class Diagnosis:
-    """The fault that the evidence names, if any, and the spectrum that shows it best."""
-
-    evidence: Evidence | None
-    candidates: list[Evidence]
-    channel: str
-    envelope: EnvelopeSpectrum
-
-    @property
-    def fault(self) -> Fault | None:
-        return self.evidence.fault if self.evidence else None
-
-
-def diagnose(
-    signals: dict[str, Signal], faults_hz: dict[Fault, float], *, search_bands: bool
-) -> Diagnosis:
-    """Look at every channel in its watched band, and in narrower ones if that names nothing."""
-    views = [_view(name, signal.envelope, faults_hz, 1.0) for name, signal in signals.items()]
-    if search_bands and not any(view.evidence for view in views):
-        narrow = (
-            _view(name, envelope, faults_hz, NARROW_BAND_PREMIUM)
-            for name, signal in signals.items()
-            for envelope in narrow_envelopes(signal, faults_hz)
-        )
-        views += [view for view in narrow if view.evidence]
-    return max(views, key=_merit)
+def candidates_in(
+    signals: dict[str, Signal], speed: Speed, bearings: tuple[FittedBearing, ...], *, search: bool
+) -> list[Candidate]:
+    """Return every candidate, the best first. `search` adds every other way to demodulate."""
+    found = (
+        candidate
+        for channel, signal in signals.items()
+        for view in views_of(signal, speed, bearings, search=search)
+        for candidate in Reader(channel, view, speed).candidates(bearings)
+    )
+    return sorted(filter(None, found), key=lambda each: -each.merit)
 
 
-def narrow_envelopes(signal: Signal, faults_hz: dict[Fault, float]) -> Iterator[EnvelopeSpectrum]:
-    """Yield the envelope spectra of the half-overlapping halves, quarters and eighths.
+def views_of(
+    signal: Signal, speed: Speed, bearings: tuple[FittedBearing, ...], *, search: bool
+) -> Iterator[View]:
+    """Yield the views that were measured and the plain spectrum, and with `search` all others."""
+    yield from signal.views
+    yield _tones_view(signal, speed.shaft_hz)
+    if search:
+        orders = (bearing.fault_orders["inner_race"] for bearing in bearings)
+        highest_hz = min(orders, default=USUAL_INNER_ORDER) * speed.shaft_hz
+        others = other_demodulations(signal.steady, signal.envelope, highest_hz)
+        yield from views_by(others, signal.steady, signal.top_hz, speed.shaft_hz)
 
-    These are a kurtogram's bands. They are judged by the harmonics that they show, and not by
-    their kurtosis, which one knock can win.
+
+def decide(
+    eligible: Iterable[Candidate], candidates: list[Candidate], *, is_unbalanced: bool
+) -> Candidate | None:
+    """Return the best eligible candidate that nothing else explains.
+
+    A striking fault comes first, for it also puts shaft or cage lines in the spectrum. Impacts
+    in an envelope come before tones, which a sound bearing makes too.
     """
-    nyquist_hz = signal.spectrum.sample_rate_hz / 2
-    top_hz = len(signal.envelope.amplitude_g) * signal.envelope.bin_hz
-    for division in BAND_DIVISIONS:
-        width_hz = nyquist_hz / division
-        if width_hz / 2 >= HARMONICS * max(faults_hz.values()):
-            for step in range(1, 2 * division - 1):
-                low_hz = step * width_hz / 2
-                yield envelope_spectrum_of(signal.spectrum, (low_hz, low_hz + width_hz), top_hz)
+    ranked = sorted(
+        eligible,
+        key=lambda each: (each.fault in ("cage", "shaft"), each.view.method == "tones", -each.merit),
+    )
+    standing = (
+        each
+        for each in ranked
+        if each.is_consistent
+        and not (is_unbalanced and _comes_from_rotating_load(each, candidates))
+        and not any(_is_claimed_by(other, each) for other in candidates)
+    )
+    return next(standing, None)
 
 
-def leader(scores: dict[Fault, float], least: float = 0.0) -> Fault | None:
-    """Return the fault that reaches `least` and clearly leads.
+def _comes_from_rotating_load(candidate: Candidate, candidates: list[Candidate]) -> bool:
+    """Heavy unbalance throws a shaft through its clearance, and a sound bearing then knocks."""
+    bearing, fault = candidate.bearing, candidate.fault
+    leader = next((each for each in candidates if each.view is candidate.view), candidate)
+    is_own = bearing and not bearing.estimated and fault in bearing.carriers and leader is candidate
+    return fault == "shaft" or (not is_own and candidate.sidebands.ratio >= ROTATING_LOAD_SIDEBANDS)
 
-    A striking fault comes first, for it also puts shaft or cage lines in the spectrum.
+
+def _is_claimed_by(other: Candidate, own: Candidate) -> bool:
+    """Return whether another fault has as good a claim to the same lines.
+
+    Estimated orders overlap, and two bearings' can. Sidebands then decide, or else nearness.
+    An inner race's lower sidebands can also fall where the outer race's harmonics would.
     """
-    striking = {fault: score for fault, score in scores.items() if fault in STRIKING}
-    field = striking if any(score >= least for score in striking.values()) else scores
-    ranked = sorted(field, key=field.__getitem__, reverse=True)
-    if len(ranked) > 1 and field[ranked[0]] < LEAD * field[ranked[1]]:
-        return None
-    return ranked[0] if ranked and field[ranked[0]] >= least else None
+    if other.view is not own.view or other.fault == own.fault or not other.is_consistent:
+        return False
+    steps = other.order - own.order
+    if (own.fault, other.fault) == ("outer_race", "inner_race") and round(steps) >= 1:
+        is_sideband = abs(steps - round(steps)) <= SAME_FAMILY * other.order
+        return is_sideband and other.merit >= CENTRE_SHARE * own.merit and own.view.method != "tones"
+    if abs(steps) > SAME_FAMILY * own.order:
+        return False
+    own_mark, other_mark = (_has_its_sidebands(each) for each in (own, other))
+    return other_mark if own_mark != other_mark else LEAD * other.merit > own.merit
 
 
-def is_convincing(evidence: Evidence, premium: float = 1.0) -> bool:
-    """Return whether a family could name its fault by itself."""
-    orders = {line.order for line in evidence.harmonics if line.height_db >= LINE_DB}
-    if evidence.fault in STRIKING:
-        is_whole, least_depth = len(orders) >= 2, LEAST_DEPTH * premium
-    else:
-        is_whole, least_depth = {1, 2, 3} <= orders, LEAST_SLOW_DEPTH
-    return is_whole and evidence.score >= LEAST_SCORE * premium and evidence.depth >= least_depth
+def _has_its_sidebands(candidate: Candidate) -> bool:
+    is_carried = candidate.bearing is not None and candidate.fault in candidate.bearing.carriers
+    return is_carried and candidate.sidebands.ratio >= MODULATED
 
 
-def _view(
-    channel: str, envelope: EnvelopeSpectrum, faults_hz: dict[Fault, float], premium: float
-) -> Diagnosis:
-    families = sorted(find_families(envelope, faults_hz, channel), key=lambda each: -each.score)
-    convincing = {each.fault: each for each in families if is_convincing(each, premium)}
-    fault = leader({fault: each.score for fault, each in convincing.items()})
-    return Diagnosis(convincing[fault] if fault else None, families, channel, envelope)
-
-
-def _merit(view: Diagnosis) -> tuple[bool, bool, float]:
-    best = view.evidence or next(iter(view.candidates), None)
-    return view.fault in STRIKING, view.evidence is not None, best.score if best else 0.0
+def _tones_view(signal: Signal, shaft_hz: float) -> View:
+    """Return the plain spectrum as a view, in which depth is a share of the channel's RMS."""
+    spectrum = signal.steady
+    _, stop = spectrum.bin_range(0, signal.top_hz + spectrum.bin_hz)
+    amplitude_g = np.abs(spectrum.bins[:stop]) * np.float32(2 / spectrum.sample_count)
+    power = float(np.vdot(spectrum.bins, spectrum.bins).real)
+    whole = EnvelopeSpectrum(
+        amplitude_g=amplitude_g,
+        mean_g=(2 * power / (len(spectrum.bins) * spectrum.sample_count)) ** 0.5,
+        bin_hz=spectrum.bin_hz,
+        duration_s=signal.envelope.duration_s,
+        band_hz=(0.0, round(stop * spectrum.bin_hz, 1)),
+    )
+    return View("tones", whole, lines_of(amplitude_g, spectrum.bin_hz, shaft_hz))

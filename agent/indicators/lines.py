@@ -1,4 +1,4 @@
-"""The lines of a spectrum, and the families of harmonics among them.
+"""The lines of a spectrum, and combs of harmonics laid over them.
 
 Every bin rises with the overall level, so a line is measured against the floor around it.
 """
@@ -8,93 +8,115 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics import Flags, Floats, finite_kernel
+from agent.numerics import Floats, finite_kernel
 
 # Noise is Rayleigh, so a bin passes k times the median once in 2^(k^2): at 2.5, once in 76.
 LEAST_HEIGHT = 2.5
 FEWEST_FLOOR_BINS = 32
-PLACE_ERROR_BINS = 0.5  # Of a faint line, whose place is read from its two highest bins.
-WANDER = 0.003  # Of its frequency, by which a harmonic strays when the speed is not quite steady.
+FLOOR_ORDERS = 2.0  # Wider than a line that slip has smeared, and narrower than a resonance.
+TOOTH_BINS = 0.75  # A faint line's place is read from its highest bins to about half of one.
+COMB_STEP = 0.001  # Between the fundamentals that are tried, as a share of them.
+
+# A shaft harmonic cannot slip, so it is found nearer to its place than a fault's harmonic is.
+SYNCHRONOUS_BINS = 0.4
+SYNCHRONOUS_SHARE = 0.0025
 
 
 class Lines(NamedTuple):
-    """The peaks of a spectrum in rising order. `height` is the amplitude over the floor."""
+    """The peaks of a spectrum in rising order. `excess` is ln(height / LEAST_HEIGHT)."""
 
     hz: Floats
-    height: Floats
+    excess: Floats
     amplitude: Floats
     bin_hz: float
 
-    def only(self, kept: Flags) -> "Lines":
-        return Lines(self.hz[kept], self.height[kept], self.amplitude[kept], self.bin_hz)
+    def comb(self, fundamentals_hz: Floats, orders: Floats, share: float) -> Floats:
+        """Return the excess under each tooth, as (orders, fundamentals).
 
-    def off_harmonics(self, fundamental_hz: float) -> "Lines":
-        """Return the lines that are no harmonics of a fundamental."""
-        offsets_hz = np.abs(self.hz - np.rint(self.hz / fundamental_hz) * fundamental_hz)
-        return self.only(offsets_hz > np.maximum(PLACE_ERROR_BINS * self.bin_hz, WANDER * self.hz))
+        A tooth reaches `share` of its frequency to each side, and counts less toward its edge.
+        """
+        least_hz = TOOTH_BINS * self.bin_hz
+        return _comb(self.hz, self.excess, fundamentals_hz, orders, least_hz, share)
+
+    def near(self, hz: float, reach_hz: float) -> slice:
+        """Return where the lines around a frequency are."""
+        reach_hz = max(reach_hz, TOOTH_BINS * self.bin_hz)
+        return slice(*self.hz.searchsorted((hz - reach_hz, hz + reach_hz)).tolist())
+
+    def off_harmonics(self, shaft_hz: float) -> "Lines":
+        """Return the lines that are not the shaft's."""
+        least_hz = SYNCHRONOUS_BINS * self.bin_hz
+        hz, excess, amplitude = _off_harmonics(*self[:3], shaft_hz, least_hz)
+        return Lines(hz, excess, amplitude, self.bin_hz)
 
 
-def lines_of(amplitude: Floats, bin_hz: float, floor_hz: float) -> Lines:
-    """Return the peaks that pass LEAST_HEIGHT times a floor of medians over `floor_hz`."""
-    width = min(max(round(floor_hz / bin_hz), FEWEST_FLOOR_BINS), len(amplitude))
-    blocks = amplitude[: len(amplitude) // width * width].reshape(-1, width)
-    medians = np.sort(blocks)[:, width // 2].astype(np.float64)
-    places, heights, amplitudes = _peaks(amplitude, medians, width)
-    return Lines(places * bin_hz, heights, amplitudes, bin_hz)
+def block_medians(amplitude: Floats, width: int) -> Floats:
+    """Return the median of each whole block of `width` bins."""
+    return np.sort(amplitude[: len(amplitude) // width * width].reshape(-1, width))[:, width // 2]
 
 
-def best_family(lines: Lines, low_hz: float, high_hz: float, count: int) -> tuple[float, float]:
-    """Return the fundamental whose first harmonics stand highest, and their sum of ln(excess)."""
-    return _best_family(lines.hz, lines.height, low_hz, high_hz, count, lines.bin_hz)
+def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
+    """Return the peaks that pass LEAST_HEIGHT times a floor that joins the medians of blocks."""
+    width = min(max(round(FLOOR_ORDERS * shaft_hz / bin_hz), FEWEST_FLOOR_BINS), len(amplitude))
+    medians = block_medians(amplitude, width).astype(np.float64)
+    found = np.empty((3, len(amplitude) // 2))
+    count = _peaks(amplitude, medians, width, bin_hz, found)
+    return Lines(found[0, :count], found[1, :count], found[2, :count], bin_hz)
+
+
+def steps_between(low: float, high: float) -> Floats:
+    """Return the fundamentals to try from `low` to `high`."""
+    return low * np.exp(COMB_STEP * np.arange(math.ceil(math.log(high / low) / COMB_STEP) + 1))
 
 
 @finite_kernel
-def _peaks(amplitude: Floats, medians: Floats, width: int) -> Floats:
-    found, count, last = np.empty((3, len(amplitude) // 2)), 0, len(medians) - 1
+def _peaks(amplitude: Floats, medians: Floats, width: int, bin_hz: float, found: Floats) -> int:
+    count, last = 0, len(medians) - 1
     for index in range(2, len(amplitude) - 1):
-        before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
         place = min(max(index / width - 0.5, 0.0), last)
         left = int(place)
         floor = medians[left] + (place - left) * (medians[min(left + 1, last)] - medians[left])
+        before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
         if value > LEAST_HEIGHT * floor > 0 and before < value >= after:
             # With no window, a tone divides itself between two bins by its distance from each.
-            side = math.sqrt(abs(after * after - before * before))
-            found[0, count] = index + math.copysign(side / (side + value), after - before)
-            found[1, count], found[2, count] = value / floor, value
+            side = math.sqrt(abs((after / value) ** 2 - (before / value) ** 2))
+            found[0, count] = (index + math.copysign(side / (side + 1), after - before)) * bin_hz
+            found[1, count] = math.log(value / (LEAST_HEIGHT * floor))
+            found[2, count] = value
             count += 1
-    return found[:, :count]
+    return count
 
 
 @finite_kernel
-def _best_family(
-    hz: Floats, height: Floats, low_hz: float, high_hz: float, count: int, bin_hz: float
-) -> tuple[float, float]:
-    best_hz = best = 0.0
-    for anchor in range(1, count + 1):
-        for line_hz in hz:
-            if not anchor * low_hz <= line_hz <= anchor * high_hz:
-                continue
-            score = moment = weight = 0.0
-            for order in range(1, count + 1):
-                centre_hz = order * line_hz / anchor
-                reach_hz = max(PLACE_ERROR_BINS * bin_hz, WANDER * centre_hz)
-                index, stop = 0, len(hz)
-                while index < stop:
-                    middle = (index + stop) // 2
-                    if hz[middle] < centre_hz - reach_hz:
-                        index = middle + 1
-                    else:
-                        stop = middle
-                top, top_hz = LEAST_HEIGHT, 0.0
-                while index < len(hz) and hz[index] <= centre_hz + reach_hz:
-                    if height[index] > top:
-                        top, top_hz = height[index], hz[index]
-                    index += 1
-                if top_hz:
-                    excess = math.log(top / LEAST_HEIGHT)
-                    score += excess
-                    moment += excess * order * top_hz
-                    weight += excess * order * order
-            if score > best:
-                best_hz, best = moment / weight, score
-    return best_hz, best
+def _off_harmonics(
+    hz: Floats, excess: Floats, amplitude: Floats, shaft_hz: float, least_hz: float
+) -> tuple[Floats, Floats, Floats]:
+    kept, count = np.empty((3, len(hz))), 0
+    for index in range(len(hz)):
+        offset_hz = abs(hz[index] - round(hz[index] / shaft_hz) * shaft_hz)
+        if offset_hz > max(least_hz, SYNCHRONOUS_SHARE * hz[index]):
+            kept[0, count], kept[1, count] = hz[index], excess[index]
+            kept[2, count] = amplitude[index]
+            count += 1
+    return kept[0, :count], kept[1, :count], kept[2, :count]
+
+
+@finite_kernel
+def _comb(
+    hz: Floats, excess: Floats, fundamentals: Floats, orders: Floats, least: float, share: float
+) -> Floats:
+    teeth, first = np.empty((len(orders), len(fundamentals))), 0
+    for row in range(len(orders)):
+        for column in range(len(fundamentals)):
+            centre = orders[row] * fundamentals[column]
+            reach = max(least, share * centre)
+            while first > 0 and hz[first - 1] >= centre - reach:
+                first -= 1
+            while first < len(hz) and hz[first] < centre - reach:
+                first += 1
+            index, best = first, 0.0
+            while index < len(hz) and hz[index] <= centre + reach:
+                best = max(best, excess[index] * (1 - ((hz[index] - centre) / reach) ** 2))
+                index += 1
+            teeth[row, column] = best
+    return teeth

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.bearing import Band, Fault, FittedBearing
 from agent.indicators.bands import demodulation_band, has_tones, unresolved_bands
-from agent.indicators.signatures import FAMILY_ORDERS, SIGNATURE_OF
+from agent.indicators.signatures import FAMILY_ORDERS, Search, search_for
 from agent.indicators.spectra import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
 
 ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     band_hz: tuple[float, float]
     top_hz: float
     resolved_hz: dict[Band, float]
-    signature_orders: dict[Fault, list[tuple[float, float]]]
+    search: Search
     velocity_band_hz: tuple[float, float] | None
     has_tones: bool
     warnings: tuple[str, ...]
@@ -46,20 +46,11 @@ def frame_plan(
         band_hz,
         shaft_hz * (ENVELOPE_REACH * highest if highest else 3.2 * FAMILY_ORDERS[1]),
         {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
-        {
-            fault: spans
-            for fault in SIGNATURE_OF
-            if _BAND_OF[fault] not in unresolved and (spans := _spans(bearings, fault))
-        },
+        search_for(bearings, tuple(f for f, band in _BAND_OF.items() if band not in unresolved)),
         velocity_band_hz,
         has_tones(frequencies_hz, duration_s),
         (*unresolved.values(), *velocity_warnings),
     )
-
-
-def _spans(bearings: tuple[FittedBearing, ...], fault: Fault) -> list[tuple[float, float]]:
-    orders = ([each[fault] for each in bearing.variants if fault in each] for bearing in bearings)
-    return [(min(each), max(each)) for each in orders if each]
 
 
 def _velocity_band(

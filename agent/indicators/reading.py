@@ -1,40 +1,45 @@
 """A reading: what is kept of a frame once its samples are gone, or one row of a trend table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-
-from msgspec import Struct
 
 from agent.bearing import BANDS
 from agent.errors import FrameError
+from agent.frames import spikes
+from agent.frames.channels import pick_channels
 from agent.frames.frame import Frame
 from agent.indicators.bands import LINES, band_levels, tone_level
 from agent.indicators.features import FEATURES, Waveform, time_features
-from agent.indicators.plan import frame_plan
+from agent.indicators.plan import USUAL_RPM, Plan, frame_plan
+from agent.indicators.signal import Signal, signal_of
 from agent.indicators.signatures import SIGNATURES, signatures
-from agent.indicators.spectra import (
-    EnvelopeSpectrum,
-    Spectrum,
-    envelope_spectrum_of,
-    spectrum_of,
-    velocity_rms_mm_s,
-)
-from agent.operating.speed import Speed
+from agent.indicators.spectra import Spectrum, spectrum_of, velocity_rms_mm_s
+from agent.indicators.survey import MeasureMemory
+from agent.indicators.tracking import Warp, read_tachometer
+from agent.numerics import Floats
+from agent.operating.speed import Speed, stated_speed
+from agent.operating.speed_search import ChannelLines
 from agent.settings.schema import SensorSettings
+
+__all__ = [
+    "INDICATORS",
+    "Indicators",
+    "MeasureMemory",
+    "Reading",
+    "Signal",
+    "level_g",
+    "measure",
+    "pick_channels",
+    "stated_speed",
+]
 
 # Every indicator that a channel can have. Stored history depends on the order: only append.
 INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES, "tones", *SIGNATURES)
 
+TONE_ORDERS = 17.0  # Ten harmonics of the fastest speed that is searched.
+NO_PULSES = "the tachometer channel holds no regular pulses"
+
 Indicators = dict[str, float]
-
-
-class Signal(NamedTuple):
-    """What only a waveform can give for a channel."""
-
-    waveform: Waveform
-    spectrum: Spectrum
-    envelope: EnvelopeSpectrum
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class Reading:
     """The indicators of each channel at one time. A channel may lack any of INDICATORS.
 
     `age_s` is the bearing's running time, where a table states it. `shaft_rpm` is what the frame
-    itself stated, and `speed` is what it was measured at.
+    itself gave, as a number or as pulses, and `speed` is what it was measured at.
     """
 
     channels: dict[str, Indicators]
@@ -55,26 +60,16 @@ class Reading:
     speed: Speed | None = None
 
 
-class MeasureMemory(Struct, kw_only=True):
-    """What earlier frames of a sensor tell about how to measure the next."""
+class _Channel(NamedTuple):
+    features: Indicators
+    waveform: Waveform
+    spectrum: Spectrum
+    had_spikes: bool
 
 
 def level_g(indicators: Indicators) -> float | None:
     """Return a channel's RMS about its mean. A table that has only `rms` is taken as centred."""
     return indicators.get("std", indicators.get("rms"))
-
-
-def stated_speed(
-    frame_rpm: float | None, context_rpm: float | None, sensor: SensorSettings
-) -> Speed | None:
-    """Return the speed that is stated, from the nearest source. A range's middle is unsure."""
-    if frame_rpm is not None:
-        return Speed(frame_rpm, "frame")
-    if context_rpm is not None:
-        return Speed(context_rpm, "context")
-    if sensor.nominal_rpm is None:
-        return None
-    return Speed(sensor.nominal_rpm, "settings", is_sure=sensor.speed_range_rpm is None)
 
 
 def measure(
@@ -83,67 +78,100 @@ def measure(
     memory: MeasureMemory | None = None,
     context_rpm: float | None = None,
 ) -> Reading:
-    """Compute the indicators of a frame. Raises FrameError if the settings do not fit it."""
+    """Compute the indicators of a frame. Raises FrameError if the settings do not fit it.
+
+    With no `memory`, neither drift nor a better band is searched for.
+    """
     speed = stated_speed(frame.shaft_rpm, context_rpm, sensor)
-    if getattr(frame, "indicators", None) is not None:
-        names = list(frame.indicators)
-        picked = (names[index] for index in pick_channels(names, sensor.channels))
-        return Reading(
-            {name: dict(frame.indicators[name]) for name in picked},
-            frame.time_s,
-            frame.shaft_rpm,
-            warnings=frame.warnings,
-            load=getattr(frame, "load", None),
-            speed=speed,
-        )
-    sample_rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
-    if sample_rate_hz is None:
+    places = frame.places(sensor.channels)
+    reading = Reading(
+        {}, frame.time_s, frame.shaft_rpm, warnings=frame.warnings, load=frame.load, speed=speed
+    )
+    if frame.indicators is not None:
+        names = (frame.channels[place] for place in places)
+        return replace(reading, channels={name: dict(frame.indicators[name]) for name in names})
+    rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
+    if rate_hz is None:
         raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
-    shaft_rpm = (speed.rpm or sensor.nominal_rpm) if speed and speed.is_sure else None
-    duration_s = frame.samples.shape[1] / sample_rate_hz
-    plan = frame_plan(
-        sensor.bearings, shaft_rpm, sample_rate_hz, duration_s, sensor.demodulation_hz
-    )
-    channels, signals = {}, {}
-    for index in pick_channels(frame.channels, sensor.channels):
-        name, samples = frame.channels[index], frame.samples[index]
-        indicators, waveform = time_features(samples)
-        spectrum = spectrum_of(samples, waveform.mean_g, sample_rate_hz)
-        envelope = envelope_spectrum_of(spectrum, plan.band_hz, plan.top_hz)
-        indicators["mean"] = waveform.mean_g
-        if plan.velocity_band_hz:
-            indicators["velocity_mm_s"] = velocity_rms_mm_s(spectrum, plan.velocity_band_hz)
-        if plan.has_tones:
-            indicators["tones"] = tone_level(spectrum, plan.resolved_hz)
-        if shaft_rpm and (plan.signature_orders or not sensor.bearings):
-            indicators |= signatures(envelope, shaft_rpm / 60, plan.signature_orders)
-        channels[name] = indicators | band_levels(envelope, plan.resolved_hz)
-        signals[name] = Signal(waveform, spectrum, envelope)
-    return Reading(
-        channels,
-        frame.time_s,
-        frame.shaft_rpm,
-        signals=signals,
-        warnings=(*getattr(frame, "warnings", ()), *plan.warnings),
-        load=getattr(frame, "load", None),
-        speed=speed,
-    )
+    warp = None
+    if sensor.tachometer:
+        (pulses,) = frame.places([sensor.tachometer.channel])
+        places = [place for place in places if place != pulses]
+        if not places:
+            raise FrameError("malformed", "the tachometer is the only channel; there is no vibration")
+        if found := read_tachometer(frame.samples[pulses], sensor.tachometer.pulses_per_turn):
+            turns, warp = found
+            rpm = float(f"{60 * turns * rate_hz / frame.samples.shape[1]:.5g}")
+            reading = replace(reading, shaft_rpm=rpm, speed=Speed(rpm, "frame", found_rpm=rpm))
+        else:
+            reading = replace(reading, warnings=(*reading.warnings, NO_PULSES))
+    channels = {frame.channels[place]: _channel(frame.samples[place], rate_hz) for place in places}
+    return _measured(reading, channels, sensor, memory, warp)
 
 
-def pick_channels(names: Sequence[str], wanted: Sequence[str] | None) -> list[int]:
-    """Return the places of the wanted channels, each given by name or by number from 1."""
-    if wanted is None:
-        return list(range(len(names)))
-    places = {str(place + 1): place for place in range(len(names))}
-    places |= {name.casefold(): place for place, name in enumerate(names)}
-    for name in wanted:
-        if name.casefold() not in places:
-            raise FrameError(
-                "malformed", f"the settings pick channel '{name}', but there are {', '.join(names)}"
+def _channel(samples: Floats, rate_hz: float) -> _Channel:
+    features, waveform = time_features(samples)
+    if (mended := spikes.without_spikes(samples, features)) is not None:
+        samples = mended
+        features, waveform = time_features(samples)
+    spectrum = spectrum_of(samples, waveform.mean_g, rate_hz)
+    return _Channel(features | {"mean": waveform.mean_g}, waveform, spectrum, mended is not None)
+
+
+def _measured(
+    reading: Reading,
+    channels: dict[str, _Channel],
+    sensor: SensorSettings,
+    memory: MeasureMemory | None,
+    warp: Warp | None,
+) -> Reading:
+    """Find the speed from the channels' lines, and then all that depends on it."""
+    spectra = [each.spectrum for each in channels.values()]
+    rate_hz = spectra[0].sample_rate_hz
+    kind = (rate_hz, spectra[0].sample_count / rate_hz, sensor.demodulation_hz)
+    speed = reading.speed
+    is_turning = speed is not None and speed.rpm > 0
+    rough_rpm = (speed.rpm if speed else None) or sensor.nominal_rpm
+    searched = sensor.speed_range_rpm if speed and not speed.is_sure else None
+    plan = frame_plan(sensor.bearings, searched[1] if searched else rough_rpm, *kind)
+    rough_hz = (rough_rpm or USUAL_RPM) / 60
+
+    loudest_g = max(each.features["std"] for each in channels.values())
+    survey = memory is not None and is_turning and memory.is_survey_due(reading.time_s, loudest_g)
+    memory = memory or MeasureMemory()
+    if is_turning and warp is None:
+        warp = memory.warp(spectra, plan.band_hz, rough_hz, survey=survey)
+    signals = {
+        name: signal_of(each.waveform, each.spectrum, plan.band_hz, plan.top_hz, rough_hz, warp)
+        for name, each in channels.items()
+    }
+    if speed and is_turning and speed.found_rpm is None:
+        top_hz = TONE_ORDERS * (searched[1] / 60 if searched else rough_hz)
+        lines = [ChannelLines(s.tones(top_hz, rough_hz), s.views[0].lines) for s in signals.values()]
+        speed = memory.speeds.estimate(lines, searched) if searched else memory.speeds.check(lines, speed)
+
+    # A stated speed that is in doubt still serves the trends, for they only need to be consistent.
+    is_guess = speed is None or (speed.source == "estimate" and not speed.is_sure)
+    if speed and speed.source == "estimate":
+        plan = frame_plan(sensor.bearings, None if is_guess else speed.rpm, *kind)
+    indicators = {name: channels[name].features | _levels(s, plan) for name, s in signals.items()}
+    if speed and is_turning and not is_guess and plan.search.names:
+        for name, signal in signals.items():
+            signals[name] = memory.with_chosen_band(
+                name, signal, speed.shaft_hz, plan.search.orders, survey=survey
             )
-    return list(dict.fromkeys(places[name.casefold()] for name in wanted))
+            lines_seen = [view.lines for view in signals[name].views]
+            indicators[name] |= signatures(lines_seen, speed.shaft_hz, plan.search)
+    warnings = (*reading.warnings, *plan.warnings)
+    if any(each.had_spikes for each in channels.values()):
+        warnings += (spikes.WARNING,)
+    return replace(reading, channels=indicators, signals=signals, warnings=warnings, speed=speed)
 
 
-def plan_for(bearing, *rest):  # type: ignore[no-untyped-def]
-    """Return the plan for one bearing."""
-    return frame_plan((bearing.fitted,), *rest)
+def _levels(signal: Signal, plan: Plan) -> Indicators:
+    levels = {}
+    if plan.velocity_band_hz:
+        levels["velocity_mm_s"] = velocity_rms_mm_s(signal.spectrum, plan.velocity_band_hz)
+    if plan.has_tones:
+        levels["tones"] = tone_level(signal.spectrum, plan.resolved_hz)
+    return levels | band_levels(signal.envelope, plan.resolved_hz)

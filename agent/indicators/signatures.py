@@ -1,42 +1,62 @@
 """How plain each bearing fault's harmonics are in an envelope spectrum, whatever the level.
 
 A signature is the sum over three harmonics of ln(height / 2.5), where a height is a line's
-amplitude over the median of its neighbourhood. It is under 1 on noise.
+amplitude over the median of its neighbourhood. The shaft's harmonics are left out. On noise it
+stays under 1.
 """
 
-from collections.abc import Mapping
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
-from agent.bearing import Fault
+import numpy as np
+
+from agent.bearing import Fault, FittedBearing
 from agent.indicators.bands import HARMONICS
-from agent.indicators.lines import best_family, lines_of
-from agent.indicators.spectra import EnvelopeSpectrum
+from agent.indicators.families import ORDERS, SMEAR
+from agent.indicators.lines import Lines, steps_between
+from agent.numerics import Floats, Integers
 
 SIGNATURE_OF: dict[Fault, str] = {
     "outer_race": "bpfo_signature",
     "inner_race": "bpfi_signature",
     "ball": "bsf_signature",
 }
-SIGNATURES = (*SIGNATURE_OF.values(), "family_signature")
+FAMILY_SIGNATURE = "family_signature"
+SIGNATURES = (*SIGNATURE_OF.values(), FAMILY_SIGNATURE)
 
-TOLERANCE = 0.04  # Slip of up to 2%, and a stated speed that is 2% off.
-FAMILY_ORDERS = (1.5, 16.0)
-FLOOR_ORDERS = 2.0
+TOLERANCE = 0.04  # Slip and the contact angle under load, and a speed that is a little off.
+FAMILY_ORDERS = (2.2, 16.0)  # From the outer race of six balls to the inner race of 28 rollers.
 
 
-def signatures(
-    envelope: EnvelopeSpectrum, shaft_hz: float, orders: Mapping[Fault, list[tuple[float, float]]]
-) -> dict[str, float]:
-    """Return the signature of each fault whose spans of orders are given, or else of any family."""
-    lines = lines_of(envelope.amplitude_g, envelope.bin_hz, FLOOR_ORDERS * shaft_hz)
-    low, high = 1 - TOLERANCE, 1 + TOLERANCE
-    turn_hz, score = best_family(lines, low * shaft_hz, high * shaft_hz, 5)
-    if score > 0.5:
-        lines = lines.off_harmonics(turn_hz)
-    spans = {SIGNATURE_OF[fault]: each for fault, each in orders.items()}
-    return {
-        name: max(
-            best_family(lines, low * first * shaft_hz, high * last * shaft_hz, HARMONICS)[1]
-            for first, last in each
-        )
-        for name, each in (spans or {"family_signature": [FAMILY_ORDERS]}).items()
-    }
+class Search(NamedTuple):
+    """The orders at which to look for some signatures, and where each one's begin."""
+
+    names: tuple[str, ...]
+    orders: Floats
+    starts: Integers
+
+
+@lru_cache(maxsize=1024)
+def plausible_orders(bearing: FittedBearing, fault: Fault) -> Floats:
+    """Return the orders at which a fault may be found, over every plausible geometry."""
+    known = [each[fault] for each in bearing.variants]
+    orders = steps_between((1 - TOLERANCE) * min(known), (1 + TOLERANCE) * max(known))
+    return orders[np.abs(orders[:, None] / known - 1).min(axis=1) <= TOLERANCE]
+
+
+@lru_cache(maxsize=256)
+def search_for(bearings: tuple[FittedBearing, ...], faults: tuple[Fault, ...]) -> Search:
+    """Return where to look for these faults of any bearing, or with no bearing for any family."""
+    if not bearings:
+        return Search((FAMILY_SIGNATURE,), steps_between(*FAMILY_ORDERS), np.array([0]))
+    parts = [np.concatenate([plausible_orders(b, fault) for b in bearings]) for fault in faults]
+    starts = np.cumsum([0, *map(len, parts)])[:-1]
+    return Search(tuple(map(SIGNATURE_OF.__getitem__, faults)), np.concatenate([[], *parts]), starts)
+
+
+def signatures(spectra: list[Lines], shaft_hz: float, search: Search) -> dict[str, float]:
+    """Return the highest signatures among the lines of a channel's envelope spectra."""
+    hz, orders = search.orders * shaft_hz, ORDERS[:HARMONICS]
+    sums = (lines.off_harmonics(shaft_hz).comb(hz, orders, SMEAR).sum(axis=0) for lines in spectra)
+    best = np.maximum.reduceat(reduce(np.maximum, sums), search.starts)
+    return dict(zip(search.names, best.tolist(), strict=True))

@@ -14,7 +14,13 @@ class Line(Struct, frozen=True):
 
 
 class Evidence(Struct, frozen=True, kw_only=True):
-    """The harmonics of one fault's frequency. `depth` is their size over the envelope's mean."""
+    """The harmonics of one fault's frequency. `depth` is their size over the envelope's mean.
+
+    `bearing` says which of a sensor's bearings, and `order` is `found_hz` over the speed of the
+    sensor's shaft. `geometry` is `known`, `estimated` or `none`. `method` is `watched`, `whitened`
+    or `narrow` for an envelope spectrum, and `tones` for the plain spectrum, where `depth` is the
+    harmonics' share of the channel's RMS. More values of both may come.
+    """
 
     fault: Fault
     channel: str
@@ -25,3 +31,7 @@ class Evidence(Struct, frozen=True, kw_only=True):
     sidebands: list[Line]
     depth: float
     score: float
+    bearing: str | None = None
+    order: float | None = None
+    geometry: str = "known"
+    method: str = "watched"

@@ -1,0 +1,153 @@
+"""The machine's own faults: unbalance, misalignment, looseness and poor lubrication.
+
+Each is a pattern in the velocity at the shaft's harmonics, or in the floor of the spectrum.
+Other faults make the same patterns, so these are remarks and never alarms.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.indicators.signal import Signal
+from agent.indicators.spectra import STANDARD_GRAVITY_MM_S2
+from agent.numerics import Floats
+
+Remark = tuple[str, dict[str, float]]
+
+HARMONICS = np.arange(1, 11)
+LINE_SHARE = 0.005
+FEWEST_TURNS = 4.0  # With fewer in a frame, the harmonics run into each other.
+FLOOR_BAND = (0.4, 0.9)  # Of the Nyquist frequency.
+FLOOR_SAMPLES = 256
+
+ROUGH_MM_S = 7.1  # ISO 20816-3 calls this too much on all but large, flexibly mounted machines.
+DOMINANT = 0.85  # Of the overall velocity.
+MARKED = 0.4  # Of the same, for a pattern to be a large part of how the machine shakes.
+SECOND_TO_FIRST = 0.5  # The analyst's usual mark of misalignment.
+RAISED_HARMONICS = 4
+RAISED = 0.15  # Of the highest harmonic.
+
+_CAUSES = {
+    "unbalance": "This points to unbalance. Look for dirt, wear or a lost weight on the rotor.",
+    "misalignment": "This points to misalignment. Check the coupling, and check for soft foot.",
+    "looseness": "This points to looseness. Check the bolts, the base and the bearing's fits.",
+    "lubrication": (
+        "This points to friction. Check the lubricant first. "
+        "A misaligned coupling, cavitation or a leak can sound the same."
+    ),
+}
+_SUBJECTS = {
+    "unbalance": "Vibration at the shaft speed",
+    "misalignment": "Vibration at twice the shaft speed",
+    "looseness": "Vibration at 3 to 10 times the shaft speed",
+}
+
+
+class Shaking(NamedTuple):
+    """RMS velocities in mm/s over all channels, and the floor at high frequencies in g/√Hz."""
+
+    first: float
+    second: float
+    higher: float
+    floor: float
+    overall: float
+    raised_harmonics: int
+    highest_channel_share: float
+
+
+def shaking_of(signals: dict[str, Signal], shaft_hz: float) -> Shaking | None:
+    """Return how a machine shakes, or None if the frame is too short or too slow to tell."""
+    spectrum = next(iter(signals.values())).steady
+    turns, count = shaft_hz / spectrum.bin_hz, len(spectrum.bins)
+    stop = round((HARMONICS[-1] + 0.5) * turns)
+    if turns < FEWEST_TURNS or stop >= count:
+        return None
+    low, high = (round(share * count) for share in FLOOR_BAND)
+    step = max((high - low) // FLOOR_SAMPLES, 1)
+    scale = STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
+    power = np.abs([each.steady.bins[1:stop] for each in signals.values()]) / np.arange(1, stop)
+    below = np.cumsum(power**2, axis=1) * (scale**2 / (count * spectrum.sample_count))
+    reach = np.maximum(LINE_SHARE * turns * HARMONICS, 1.5)
+    tops, bottoms = ((HARMONICS * turns + each).astype(int) - 1 for each in (reach, -reach))
+    squares = below[:, tops] - below[:, bottoms]
+    harmonics = np.sqrt(squares.sum(axis=0))
+    highs = np.sort(np.abs([each.steady.bins[low:high:step] for each in signals.values()]))
+    floor = math.hypot(*highs[:, highs.shape[1] // 2].tolist())
+    return Shaking(
+        float(harmonics[0]),
+        float(harmonics[1]),
+        math.hypot(*harmonics[2:].tolist()),
+        floor / math.sqrt(spectrum.sample_count * spectrum.sample_rate_hz / 2),
+        math.sqrt((below[:, -1] - below[:, bottoms[0]]).sum()),
+        int((harmonics[2:] > RAISED * harmonics.max()).sum()),
+        _highest_share(squares),
+    )
+
+
+def is_unbalanced(shaking: Shaking | None, rough_mm_s: float = ROUGH_MM_S) -> bool:
+    """Return whether a machine runs rough, and nearly all of it is once a turn."""
+    return (
+        shaking is not None
+        and shaking.first * shaking.highest_channel_share >= rough_mm_s
+        and shaking.first >= DOMINANT * shaking.overall
+    )
+
+
+def remarks_by_itself(shaking: Shaking, rough_mm_s: float) -> dict[str, Remark]:
+    """Return what one recording shows. With no baseline, only a rough machine gets a remark."""
+    first, second, higher = shaking[:3]
+    is_rough = math.hypot(first, second, higher) * shaking.highest_channel_share >= rough_mm_s
+    is_shafts = is_rough and max(first, second) >= MARKED * shaking.overall
+    is_loose = higher >= SECOND_TO_FIRST * first and shaking.raised_harmonics >= RAISED_HARMONICS
+    found = {
+        "unbalance": is_unbalanced(shaking, rough_mm_s),
+        "misalignment": is_shafts and second >= first and not is_loose,
+        "looseness": is_shafts and is_loose,
+    }
+    return {
+        kind: (
+            f"{_SUBJECTS[kind]} is {value:.1f} mm/s, of {shaking.overall:.1f} mm/s up to 10 times "
+            f"that speed. {_CAUSES[kind]}",
+            _figures(shaking),
+        )
+        for kind, value in zip(_SUBJECTS, shaking, strict=False)
+        if found[kind]
+    }
+
+
+def remarks_against(shaking: Shaking, normal: Floats, beyond: list[bool]) -> dict[str, Remark]:
+    """Return what has grown. `normal` and `beyond` are for the first four figures of `shaking`."""
+    first, second, higher, _ = growth = np.array(shaking[:4]) - normal
+    is_marked = np.array(shaking[:3]) >= MARKED * shaking.overall
+    is_many = shaking.raised_harmonics >= RAISED_HARMONICS
+    found = {
+        "unbalance": first >= max(second, higher),
+        "misalignment": second >= SECOND_TO_FIRST * first and not (is_many and higher > second),
+        "looseness": higher >= SECOND_TO_FIRST * first and is_many,
+    }
+    remarks = {
+        kind: (
+            f"{_SUBJECTS[kind]} is {shaking[place]:.2g} mm/s, and {normal[place]:.2g} mm/s is "
+            f"normal. {_CAUSES[kind]}",
+            _figures(shaking) | {"normal_mm_s": float(f"{normal[place]:.3g}")},
+        )
+        for place, kind in enumerate(found)
+        if found[kind] and beyond[place] and is_marked[place]
+    }
+    if beyond[3] and not remarks:  # A machine that shakes harder also rubs and rattles more.
+        rise_db = round(20 * math.log10(1 + growth[3] / normal[3]), 1)
+        text = f"Noise at high frequencies is {rise_db:.0f} dB above normal, with no fault lines."
+        remarks["lubrication"] = f"{text} {_CAUSES['lubrication']}", {"floor_rise_db": rise_db}
+    return remarks
+
+
+def _figures(shaking: Shaking) -> dict[str, float]:
+    names = ("order_1_mm_s", "order_2_mm_s", "orders_3_to_10_mm_s")
+    return {name: float(f"{value:.3g}") for name, value in zip(names, shaking, strict=False)}
+
+
+def _highest_share(squares: Floats) -> float:
+    """Return the highest channel's RMS over that of all, since limits are for one direction."""
+    channels = squares.sum(axis=1).tolist()
+    return math.sqrt(max(channels) / (sum(channels) or 1.0))

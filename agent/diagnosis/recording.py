@@ -1,0 +1,86 @@
+"""Diagnose one recording, with no baseline to lean on."""
+
+from dataclasses import dataclass
+
+from agent.bearing import Fault
+from agent.detection.velocity import limits_mm_s
+from agent.diagnosis import machine
+from agent.diagnosis.candidates import Candidate, Reader
+from agent.diagnosis.machine import Remark
+from agent.diagnosis.naming import candidates_in, decide, views_of
+from agent.indicators.demodulation import View
+from agent.indicators.reading import Reading, level_g
+from agent.messages import Evidence
+from agent.operating.speed import Speed
+from agent.settings.schema import SensorSettings
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The fault that the evidence names, if any, and the envelope spectrum that shows it best.
+
+    `family` is the family that was named, or else a strong one that could not be.
+    """
+
+    evidence: Evidence | None
+    family: Candidate | None
+    candidates: list[Evidence]
+    notices: dict[str, Remark]
+    channel: str
+    view: View
+
+    @property
+    def fault(self) -> Fault | None:
+        return self.evidence.fault if self.evidence else None
+
+
+def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
+    """Look at every channel of a waveform in every way. An unsure speed names nothing."""
+    speed = reading.speed
+    notices: dict[str, Remark] = {"speed": (speed.notice, {})} if speed and speed.notice else {}
+    channel = max(reading.signals, key=lambda name: level_g(reading.channels[name]) or 0.0)
+    view = reading.signals[channel].views[0]
+    if not (speed and speed.is_sure and speed.rpm > 0):
+        return Diagnosis(None, None, [], notices, channel, view)
+
+    shaking = machine.shaking_of(reading.signals, speed.shaft_hz)
+    is_unbalanced = machine.is_unbalanced(shaking)
+    found = candidates_in(reading.signals, speed, sensor.bearings, search=True)
+    best = decide((each for each in found if each.is_strong), found, is_unbalanced=is_unbalanced)
+    evidence = best.evidence() if best else None
+    if best is None and sensor.bearings and not is_unbalanced:
+        best = _stray_family(reading, speed, sensor)
+    if shaking:
+        limits = limits_mm_s(sensor)
+        notices |= machine.remarks_by_itself(shaking, limits[0] if limits else machine.ROUGH_MM_S)
+    if best and evidence is None:
+        notices["family"] = family_remark(best)
+
+    envelopes = [each for each in (best, *found) if each and each.view.method != "tones"]
+    if shown := next((each for each in envelopes if not best or each.fault == best.fault), None):
+        channel, view = shown.channel, shown.view
+    listed: dict[object, Evidence | None] = {}
+    for each in (best if evidence else None, *envelopes):
+        if each and (each.bearing or not sensor.bearings or each.fault == "shaft"):
+            listed.setdefault((each.fault, each.bearing), each.evidence())
+    return Diagnosis(evidence, best, list(filter(None, listed.values())), notices, channel, view)
+
+
+def family_remark(candidate: Candidate) -> Remark:
+    """Return the remark on strong impacts that no name fits."""
+    hz, order = candidate.family.hz, candidate.order
+    text = (
+        f"Something repeats {order:.2f} times in each turn ({hz:.1f} Hz), and it is not a harmonic "
+        "of the shaft. Compare this order with the bearings and the other shafts of the machine."
+    )
+    return text, {"order": round(order, 3), "frequency_hz": round(hz, 2)}
+
+
+def _stray_family(reading: Reading, speed: Speed, sensor: SensorSettings) -> Candidate | None:
+    """Return strong impacts at an order that no given bearing has, as when the wrong one is given."""
+    found = (
+        Reader(channel, view, speed).any_family()
+        for channel, signal in reading.signals.items()
+        for view in views_of(signal, speed, sensor.bearings, search=True)
+    )
+    return max((x for x in found if x and x.is_strong), key=lambda x: x.merit, default=None)

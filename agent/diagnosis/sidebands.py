@@ -1,0 +1,78 @@
+"""What the lines around a family say: how it is modulated, and whether it is only a comb's tooth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.indicators.bands import FEWEST_PERIODS
+from agent.indicators.families import CLEAR_DB, SMEAR, Family, line_near
+from agent.indicators.lines import Lines, steps_between
+from agent.messages import Line
+from agent.numerics import Flags, Floats
+
+STEPS = np.array([-2.0, -1.0, 1.0, 2.0])
+STANDS_OUT = 1.5  # Over the other teeth of a comb, for a line to be more than one of them.
+SLOWEST_COMB = 0.3  # In orders. No cage turns more slowly.
+
+
+class Sidebands(NamedTuple):
+    """The lines at one spacing around a harmonic. `ratio` is the higher one's size over its own."""
+
+    lines: list[Line]
+    ratio: float = 0.0
+
+    @property
+    def are_paired(self) -> bool:
+        orders = {line.order for line in self.lines}
+        return {-1, 1} <= orders or {-2, 2} <= orders
+
+
+def sidebands_of(
+    lines: Lines, family: Family, low_hz: float, high_hz: float, *, slips: bool
+) -> Sidebands:
+    """Return the sidebands of a family's highest low harmonic, at the best spacing in a range.
+
+    A cage `slips`, so its sidebands are broader than a shaft's.
+    """
+    order = max(family.harmonics[:2], key=lambda line: line.height_db).order
+    centre_hz = order * family.hz
+    if low_hz < 2 * lines.bin_hz:
+        return Sidebands([])
+    lines = lines._replace(bin_hz=2 * lines.bin_hz) if slips else lines
+    spacings_hz = steps_between(low_hz, high_hz)
+    places_hz = (centre_hz + STEPS[:, None] * spacings_hz).ravel()
+    teeth = lines.comb(places_hz, np.ones(1), SMEAR).reshape(len(STEPS), -1)
+    spacing_hz = spacings_hz[(teeth.sum(axis=0) + np.minimum(teeth, teeth[::-1]).sum(0)).argmax()]
+    reach_hz = SMEAR * centre_hz
+    found = [line_near(lines, int(k), centre_hz + k * spacing_hz, reach_hz) for k in STEPS]
+    clear = [(line, size) for line, size in found if line and line.height_db >= CLEAR_DB]
+    own = line_near(lines, order, centre_hz, reach_hz)[1]
+    highest = max((size for _, size in clear), default=0.0)
+    return Sidebands([line for line, _ in clear], highest / own if own else 0.0)
+
+
+def is_tooth_of_slower_comb(lines: Lines, family: Family, shaft_hz: float) -> bool:
+    """Return whether a family is every n-th harmonic of a cage, or of another shaft.
+
+    The sensor's own shaft is left out: its harmonics are gone already, and an inner race's
+    sidebands would look like them.
+    """
+    slowest_hz = max(SLOWEST_COMB * shaft_hz, FEWEST_PERIODS * lines.bin_hz)
+    counts = np.arange(2, int(family.hz / slowest_hz) + 1)
+    spacings_hz = family.hz / counts
+    spacings_hz = spacings_hz[np.abs(spacings_hz / shaft_hz - 1) > 0.04]
+    return not _over_teeth(lines, family, spacings_hz, STEPS[1:3]).all()
+
+
+def stands_out(lines: Lines, family: Family, shaft_hz: float) -> bool:
+    """Return whether a family stands over the two lines on each side, a turn apart."""
+    return bool(_over_teeth(lines, family, np.array([shaft_hz]), STEPS).all())
+
+
+def _over_teeth(lines: Lines, family: Family, spacings_hz: Floats, steps: Floats) -> Flags:
+    centres_hz = family.hz * np.array([line.order for line in family.harmonics[:3]])
+    sizes = lines._replace(excess=lines.amplitude)
+    own = sizes.comb(centres_hz, np.ones(1), SMEAR).mean()
+    places_hz = centres_hz[:, None, None] + steps[:, None] * spacings_hz
+    teeth = sizes.comb(places_hz.ravel(), np.ones(1), SMEAR).reshape(places_hz.shape)
+    return np.asarray(own >= STANDS_OUT * teeth.mean(axis=(0, 1)))

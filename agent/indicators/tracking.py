@@ -1,0 +1,159 @@
+"""Order tracking: resample a frame at even steps of the shaft's angle.
+
+A warp says when the shaft reached each of those steps, both as shares of the frame. The
+resampled frame has the same length, and is as if the shaft had turned at its mean speed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from agent.indicators.demodulation import floor_of
+from agent.indicators.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS
+from agent.indicators.spectra import Spectrum, envelope_of, padded_length, spectrum_of
+from agent.numerics import Floats
+
+OVERSAMPLING = 4  # Straight lines between samples then lose under a tenth at the top.
+FEWEST_PULSES = 3
+PULSE_JITTER = 0.3  # A gap that differs more from the last one is a lost or a doubled pulse.
+
+FOLLOWED_ORDERS = 24.0
+FEWEST_TURNS = 8.0
+STEEPEST_RAMP = 0.16  # From a frame's start to its end, as a share of the mean speed.
+WIDEST_WANDER = 0.03
+SHAPES = 6  # A ramp, and wander of up to three cycles in a frame.
+LEAST_DRIFT = 0.01  # Less than this is within a line's smear, and may be the cage's slip.
+LEAST_GAIN = 1.5
+
+
+class Warp(NamedTuple):
+    """The times at which the shaft reached some angles, both from 0 to 1."""
+
+    angles: Floats
+    times: Floats
+
+
+def steadied(spectrum: Spectrum, warp: Warp) -> Spectrum:
+    """Return the spectrum of the resampled channel."""
+    count = spectrum.sample_count
+    fine = fft.irfft(spectrum.bins, 2 * OVERSAMPLING * len(spectrum.bins)) * OVERSAMPLING
+    samples = _resampled(fine, np.interp(np.arange(count) / count, *warp) * count * OVERSAMPLING)
+    samples.flags.writeable = False  # As a frame's are, so that each kernel compiles once.
+    return spectrum_of(samples, 0.0, spectrum.sample_rate_hz)
+
+
+def read_tachometer(samples: Floats, pulses_per_turn: float) -> tuple[float, Warp] | None:
+    """Return how many turns a frame holds and its warp, or None if the pulses are not regular."""
+    edges = _rising_edges(samples)
+    if len(edges) < FEWEST_PULSES:
+        return None
+    gaps = np.diff(edges)
+    counts = np.maximum(np.rint(gaps / np.median(gaps)), 1)  # A lost pulse leaves a double gap.
+    periods = gaps / counts
+    if np.abs(np.diff(np.log(periods))).max() > PULSE_JITTER:
+        return None
+    before, after = edges[0] / periods[0], (len(samples) - edges[-1]) / periods[-1]
+    if max(before, after) > FEWEST_PULSES:
+        return None
+    pulses = np.cumsum([0, before, *counts, after])
+    # An edge is known only to a sample, so edges of a fine encoder are taken a turn apart.
+    kept = np.r_[0, 1 : len(pulses) - 1 : max(round(pulses_per_turn), 1), len(pulses) - 1]
+    times = np.r_[0, edges, len(samples)] / len(samples)
+    return float(pulses[-1] / pulses_per_turn), Warp(pulses[kept] / pulses[-1], times[kept])
+
+
+def warp_from_signal(
+    spectra: Sequence[Spectrum], band_hz: tuple[float, float], shaft_hz: float
+) -> Warp | None:
+    """Return the smooth warp that makes the lines sharpest, if it makes them clearly sharper.
+
+    Sharpness is the fourth moment of the whitened spectrum and envelope spectrum. Each shape is
+    tried in turn on a coarse grid, and then all are refined by halving the steps.
+    """
+    turns = shaft_hz * spectra[0].sample_count / spectra[0].sample_rate_hz
+    count = min(round(FOLLOWED_ORDERS * shaft_hz / spectra[0].bin_hz), len(spectra[0].bins) // 4)
+    if turns < FEWEST_TURNS or count < 2 * FEWEST_FLOOR_BINS:
+        return None
+    trial = _Sharpness(spectra, band_hz, shaft_hz, count)
+    sizes = np.zeros(SHAPES)
+    start = best = trial(sizes)
+    finest = 1 / count  # A ramp that smears the highest line by one bin.
+    steps = np.array([STEEPEST_RAMP / 4, *[WIDEST_WANDER / 2] * (SHAPES - 1)])
+    nudged = max(trial(sign * 16 * finest * np.eye(SHAPES)[0]) for sign in (-1, 1))
+    is_sharp = start > LEAST_GAIN * nudged + trial.chance
+    for shape in range(1 if is_sharp else SHAPES):
+        moves = (-4, -3, -2, -1, 1, 2, 3, 4) if shape == 0 else (-2, -1, 1, 2)
+        best, sizes = trial.best_move(best, sizes, shape, steps[shape] * np.array(moves))
+    if best < trial.chance / 2 or (is_sharp and best == start):
+        return None
+    while steps[0] > finest:
+        steps = steps / 2
+        for shape in range(SHAPES):
+            best, sizes = trial.best_move(best, sizes, shape, steps[shape] * np.array([-1, 1]))
+    warp = Warp(np.r_[trial.angles, 1.0], np.r_[trial.times(sizes), 1.0])
+    drift = np.ptp(np.diff(warp.times)) * len(trial.angles)
+    return warp if drift >= LEAST_DRIFT and best >= LEAST_GAIN * start + trial.chance else None
+
+
+class _Sharpness:
+    """The low band and the envelope of each channel, whitened, to be resampled again and again."""
+
+    def __init__(
+        self, spectra: Sequence[Spectrum], band_hz: tuple[float, float], shaft_hz: float, count: int
+    ) -> None:
+        padded = 2 * len(spectra[0].bins) / spectra[0].sample_count
+        self._length = padded_length(round(2.5 * count / padded))
+        self._count = round(count / padded)
+        rows = []
+        for spectrum in spectra:
+            envelope = envelope_of(spectrum, band_hz)
+            beats = fft.rfft(envelope - envelope.mean(), round(len(envelope) * padded))
+            for bins in (spectrum.bins[:count], beats[:count]):
+                floor = floor_of(np.abs(bins), round(FLOOR_ORDERS * shaft_hz / spectrum.bin_hz))
+                white = bins / (floor + np.float32(1e-20))
+                rows.append(fft.irfft(white, round(OVERSAMPLING * self._length * padded)))
+        self._series = np.array(rows, np.float32)
+        self._scale = np.float32(math.log(2) * OVERSAMPLING**2 * padded)  # Noise's power becomes 1.
+        self.angles = np.arange(self._length) / self._length
+        waves = np.pi * np.arange(2, SHAPES + 1)[:, None]
+        ramp = self.angles * (1 - self.angles) / 2
+        self._shapes = np.vstack([ramp, np.sin(waves * self.angles) / waves])
+        # The square of noise's power has a mean of 2 and a variance of 20.
+        self._noise = 2 * len(rows) * self._count
+        self.chance = 8 * math.sqrt(10 * self._noise)
+
+    def __call__(self, sizes: Floats) -> float:
+        places = self.times(sizes) * (OVERSAMPLING * self._length)
+        bins = fft.rfft(self._series.take((places + 0.5).astype(np.intp), axis=1, mode="clip"))
+        power = (np.abs(bins[:, : self._count]) ** 2 * self._scale).astype(np.float64).ravel()
+        return float(power @ power) - self._noise
+
+    def times(self, sizes: Floats) -> Floats:
+        return self.angles + sizes @ self._shapes
+
+    def best_move(
+        self, best: float, sizes: Floats, shape: int, moves: Floats
+    ) -> tuple[float, Floats]:
+        """Return the sharpest of these changes to one shape, or what was given."""
+        for moved in sizes + moves[:, None] * np.eye(SHAPES)[shape]:
+            if (sharpness := self(moved)) > best:
+                best, sizes = sharpness, moved
+        return best, sizes
+
+
+def _resampled(values: Floats, places: Floats) -> Floats:
+    left = np.minimum(places.astype(np.intp), len(values) - 2)
+    return (values[left] + (places - left) * (values[left + 1] - values[left])).astype(np.float32)
+
+
+def _rising_edges(samples: Floats) -> Floats:
+    """Return where the signal rises through its middle, with hysteresis against noise."""
+    low, high = float(samples.min()), float(samples.max())
+    upper, lower = low + 0.6 * (high - low), low + 0.4 * (high - low)
+    decided = np.flatnonzero((samples > upper) | (samples < lower))
+    is_high = samples[decided] > upper
+    after = decided[1:][is_high[1:] & ~is_high[:-1]]
+    return after - (samples[after] - upper) / (samples[after] - samples[after - 1]).astype(float)

@@ -1,0 +1,86 @@
+"""Find the shaft among a frame's lines: the fundamental whose harmonics stand highest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.indicators.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, steps_between
+from agent.numerics import Floats
+
+ORDERS = np.arange(1.0, 11.0)
+ENVELOPE_ORDERS = 3  # Higher ones are crowded by the bearing's own lines.
+ENVELOPE_WEIGHT = 0.5
+SAME_PEAK = round(0.05 / COMB_STEP)
+WELL_BELOW = round(0.35 / COMB_STEP)
+SLOWER_COMB_PENALTY = 0.5
+MAINS_HZ = (50.0, 60.0)
+MAINS_WANDER = 0.002  # A grid keeps within this of its frequency.
+MAINS_DISCOUNT = 0.6
+
+# Half of a fault's frequency has harmonics too, but only every second one. So a comb is also
+# weighed without its multiples of each small prime, and the worst of those counts for half.
+_WEIGHTS = ORDERS**-0.65
+_SIEVES = np.array([_WEIGHTS, *(_WEIGHTS * (ORDERS % prime != 0) for prime in (2, 3, 5))])
+_SIEVES *= _WEIGHTS.sum() / _SIEVES.sum(axis=1, keepdims=True)
+
+
+class ChannelLines(NamedTuple):
+    """The lines of a channel's spectrum, and of its envelope spectrum."""
+
+    tones: Lines
+    beats: Lines
+
+
+class Shaft(NamedTuple):
+    """A candidate for the shaft. `first` and `tones` are the spectrum's share of its score."""
+
+    hz: float
+    score: float
+    rival: float
+    first: float
+    tones: float
+
+
+class Combs:
+    """The score of every fundamental within a range of speeds."""
+
+    def __init__(self, channels: Sequence[ChannelLines], low_hz: float, high_hz: float) -> None:
+        self.hz = steps_between(low_hz, high_hz)
+        self._tones = _highest([each.tones for each in channels], self.hz, ORDERS)
+        beats = _highest([each.beats for each in channels], self.hz, ORDERS[:ENVELOPE_ORDERS])
+        teeth = self._tones.copy()
+        teeth[:ENVELOPE_ORDERS] += ENVELOPE_WEIGHT * beats
+        sieved = _SIEVES @ teeth
+        self.scores = (sieved[0] + sieved.min(axis=0)) / 2
+        for mains_hz in MAINS_HZ:  # Hum has harmonics, but a shaft also modulates once a turn.
+            if low_hz <= mains_hz <= high_hz:
+                reach_hz = max(MAINS_WANDER * mains_hz, channels[0].tones.bin_hz / 2)
+                is_hum = (np.abs(self.hz - mains_hz) <= reach_hz) & (beats[0] == 0)
+                self.scores[is_hum] *= MAINS_DISCOUNT
+
+    def best(self, favour: Floats | float = 0.0) -> Shaft:
+        """Return the likeliest shaft, net of what any comb gains by chance among many lines."""
+        scores = self.scores - np.median(self.scores) + favour
+        # A shaft is the slowest strong comb: the faster ones are its harmonics, or its bearings'.
+        slower = np.maximum.accumulate(np.maximum(scores, 0))[:-WELL_BELOW]
+        scores[WELL_BELOW:] -= SLOWER_COMB_PENALTY * slower
+        top = int(scores.argmax())
+        others = np.r_[0, scores[: max(top - SAME_PEAK, 0)], scores[top + SAME_PEAK :]]
+        return self._shaft(top, scores[top], others.max())
+
+    def highest(self) -> Shaft:
+        """Return the highest comb of a range that is too narrow to hold a rival."""
+        top = int(self.scores.argmax())
+        return self._shaft(top, self.scores[top], 0.0)
+
+    def _shaft(self, top: int, score: float, rival: float) -> Shaft:
+        tones = self._tones[:, top]
+        return Shaft(*map(float, (self.hz[top], score, rival, tones[0], _WEIGHTS @ tones)))
+
+
+def _highest(channels: list[Lines], hz: Floats, orders: Floats) -> Floats:
+    teeth = channels[0].comb(hz, orders, SYNCHRONOUS_SHARE)
+    for lines in channels[1:]:
+        np.maximum(teeth, lines.comb(hz, orders, SYNCHRONOUS_SHARE), out=teeth)
+    return teeth
