@@ -9,7 +9,7 @@ from typing import NamedTuple
 from paho.mqtt.client import MQTTMessage
 
 from agent.messages import ALARMS, Health, Status, read_message
-from agent.session import Session
+from agent.mqtt.session import Session
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics, is_name
 

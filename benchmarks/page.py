@@ -26,7 +26,7 @@ from playwright.sync_api import Browser
 from agent.frames.frame import Frame
 from agent.frames.native import encode_binary
 from agent.monitor.monitor import Monitor
-from agent.service.inbox import Inbound
+from agent.mqtt.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
 from agent.settings.loading import load_settings
 from agent.settings.schema import Settings

@@ -19,7 +19,7 @@ import psutil
 from paho.mqtt.client import Client as Paho
 from paho.mqtt.client import MQTTMessage
 
-from agent.mqtt import make_client
+from agent.mqtt.client import make_client
 from agent.settings.schema import BrokerSettings
 from benchmarks.common import report, say_machine
 from benchmarks.site import Site, trees

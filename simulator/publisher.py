@@ -15,7 +15,7 @@ from agent.frames.frame import Frame
 from agent.frames.native import encode_binary, encode_json, split
 from agent.frames.stamps import parse_time
 from agent.messages import Command, Status, read_message
-from agent.session import Session, new_command_id
+from agent.mqtt.session import Session, new_command_id
 from agent.topics import Topics
 
 log = logging.getLogger(__name__)

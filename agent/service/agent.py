@@ -15,14 +15,14 @@ from agent import __version__
 from agent.errors import BearingwatchError, StorageError
 from agent.messages import Health, Status, encode
 from agent.messages.health import HEALTH_EVERY_S
+from agent.mqtt.connection import Connection
+from agent.mqtt.courier import Courier
+from agent.mqtt.inbox import Inbound, Inbox
+from agent.mqtt.link import Link
 from agent.page.server import PageServer
 from agent.prognosis.model_file import load_models
 from agent.service import systemd
-from agent.service.connection import Connection
-from agent.service.courier import Courier
 from agent.service.draft import Counts, Lasting
-from agent.service.inbox import Inbound, Inbox
-from agent.service.link import Link
 from agent.service.logs import configure_logging
 from agent.service.peers import Peers
 from agent.service.pipeline import Pipeline

@@ -10,8 +10,8 @@ from agent.frames import limits
 from agent.messages import Command, Reply, Status, encode
 from agent.messages.commands import LONGEST_NOTE, Note
 from agent.monitor.monitor import Assessment, CommandError, Monitor
+from agent.mqtt.inbox import Inbound
 from agent.service.fleet import Fleet
-from agent.service.inbox import Inbound
 from agent.storage import logbook, records
 from agent.text import duration
 

@@ -15,11 +15,11 @@ from agent.frames.frame import Frame
 from agent.frames.routing import Route, Router
 from agent.indicators.reading import Reading
 from agent.messages import Reply, encode
+from agent.mqtt.inbox import Inbound
 from agent.operating.context import Context, ContextBook
 from agent.service.commands import answer
 from agent.service.draft import Draft, Lasting
 from agent.service.fleet import Fleet
-from agent.service.inbox import Inbound
 from agent.service.quarantine import Quarantine
 from agent.service.repeats import Repeats, mark_of
 from agent.settings.schema import Settings

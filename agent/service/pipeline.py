@@ -8,10 +8,10 @@ from pathlib import Path
 
 from agent.messages import Reply, encode
 from agent.monitor.monitor import SHORTEST_SILENCE_S, SILENT_INTERVALS
+from agent.mqtt.inbox import Inbound
 from agent.prognosis.model import Model
 from agent.service.draft import Counts, Draft, Lasting
 from agent.service.fleet import Fleet
-from agent.service.inbox import Inbound
 from agent.service.intake import Intake
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import Settings

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from agent.errors import FrameError
-from agent.service.inbox import Inbound
+from agent.mqtt.inbox import Inbound
 
 DEATHS_TO_BLAME = 3  # A power cut or a kill may strike any message, but hardly one three times.
 FILE_NAME = "in-hand"

@@ -6,7 +6,7 @@ from sqlite3 import Connection
 import xxhash
 
 from agent.frames.frame import Frame
-from agent.service.inbox import Inbound
+from agent.mqtt.inbox import Inbound
 from agent.storage.journal import Ledger
 from agent.storage.receipts import Receipts
 

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from agent.messages import Alert, Severity
+from bearingwatch.alerting.spool import Spool, spool_path
+from bearingwatch.alerting.subscriber import Interest, Subscriber
 from bearingwatch.commands import options
 from bearingwatch.commands.options import AsJson, Broker, BrokerConfig, Prefix
 from bearingwatch.extras import require
-from bearingwatch.spool import Spool, spool_path
-from bearingwatch.subscriber import Interest, Subscriber
 from bearingwatch.terminal import alert_lines, note, say, say_json
 
 
@@ -55,7 +55,7 @@ def alerts(
         spool, send = stack.enter_context(closing(Spool(path))), None
         if notify:
             require("notify", "--notify")
-            from bearingwatch.notifier import Notifier
+            from bearingwatch.alerting.notifier import Notifier
 
             send = stack.enter_context(closing(Notifier(notify, spool))).send
         interest = Interest(tuple(sensor or ["*"]), severity)

@@ -28,7 +28,7 @@ def check(
 ) -> None:
     """Validate a configuration, and show what was understood from it."""
     from agent.frames.routing import Router
-    from agent.mqtt import make_client
+    from agent.mqtt.client import make_client
     from agent.prognosis.model_file import load_models
 
     settings = load_settings(config)

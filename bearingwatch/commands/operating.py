@@ -10,7 +10,7 @@ import typer
 from agent.errors import BearingwatchError, BrokerError
 from agent.messages import LONGEST_SHELF_S, Action, Command, Reply, Status, encode, read_message
 from agent.messages.commands import LONGEST_NOTE, Note
-from agent.session import Session, new_command_id
+from agent.mqtt.session import Session, new_command_id
 from agent.text import quoted
 from bearingwatch import terminal
 from bearingwatch.commands import options

@@ -100,7 +100,7 @@ def _listen(
     broker: BrokerSettings, topic: str, count: int | None, timeout_s: float
 ) -> list[tuple[str, bytes, float]]:
     """Listen under a client id of our own, with a session that the broker does not keep."""
-    from agent.session import Session
+    from agent.mqtt.session import Session
 
     levels = topic.split("/")
     if "#" in levels[:-1] or any(len(each) > 1 and set(each) & set("+#") for each in levels):

@@ -249,7 +249,7 @@ def _publish(
     begin: Callable[["Publisher"], tuple[Iterable["Shot"], int]],
 ) -> None:
     """Publish what `begin` returns: the frames, and about how many they are."""
-    from agent.session import Session
+    from agent.mqtt.session import Session
     from simulator.publisher import Publisher, reply_and_status_filters
 
     with Session(site.broker, reply_and_status_filters(site.topics, names)) as session:

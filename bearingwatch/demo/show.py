@@ -12,9 +12,9 @@ from pathlib import Path
 from msgspec import structs
 
 from agent.errors import BrokerError
+from agent.mqtt.session import Session
 from agent.page.users import Users
 from agent.service.agent import Agent
-from agent.session import Session
 from agent.settings.schema import BrokerSettings, HttpSettings, Settings
 from agent.topics import Topics
 from bearingwatch.demo.cast import Cast, plant_cast, xjtu_cast

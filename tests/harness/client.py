@@ -8,7 +8,7 @@ import msgspec
 
 from agent.frames.frame import Frame
 from agent.frames.native import encode_binary
-from agent.session import Session, new_command_id
+from agent.mqtt.session import Session, new_command_id
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics
 from tests.harness.waiting import wait_for

@@ -11,15 +11,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
+from paho.mqtt.client import topic_matches_sub
 
 from agent.frames.native import encode_binary, split
-from agent.service.inbox import Inbound
+from agent.frames.routing import Router, without_overlap
+from agent.mqtt.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
 from agent.settings.loading import load_settings
 from agent.settings.payload import Packing, PayloadSettings, Stream
 from agent.settings.schema import LimitSettings, SensorSettings, Settings
-from agent.frames.routing import Router, without_overlap
-from paho.mqtt.client import topic_matches_sub
 from agent.storage.database import Database
 from tests.harness.agents import ROOT
 from tests.harness.fleets import HEALTHY

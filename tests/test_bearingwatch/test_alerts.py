@@ -10,11 +10,11 @@ from msgspec import structs
 from agent.messages import Health, encode, read_message
 from agent.settings.schema import BrokerSettings
 from agent.text import iso_time
-from bearingwatch import gateways, subscriber
-from bearingwatch.gateways import Gateways
-from bearingwatch.notifier import Notifier
-from bearingwatch.spool import Spool, digest
-from bearingwatch.subscriber import Interest, Subscriber, notification_of
+from bearingwatch.alerting import gateways, subscriber
+from bearingwatch.alerting.gateways import Gateways
+from bearingwatch.alerting.notifier import Notifier
+from bearingwatch.alerting.spool import Spool, digest
+from bearingwatch.alerting.subscriber import Interest, Subscriber, notification_of
 from tests.harness.agents import Background, agent_thread, cli, write_config
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING, assess

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from agent.frames.frame import Frame
 from agent.frames.native import encode_binary
 from agent.frames.routing import Router
-from agent.session import Session
+from agent.mqtt.session import Session
 from agent.settings.loading import load_settings
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics

@@ -1,6 +1,7 @@
 import pytest
 
-from agent.service import agent, link, size_limit
+from agent.mqtt import link, size_limit
+from agent.service import agent
 from tests.harness.agents import PROTOCOLS, write_config
 from tests.harness.mosquitto import MOSQUITTO
 

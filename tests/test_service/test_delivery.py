@@ -12,12 +12,12 @@ from agent.errors import BrokerError
 from agent.frames.frame import Frame
 from agent.frames.native import encode_binary
 from agent.messages import Command, encode
-from agent.mqtt import make_client
-from agent.service import courier, size_limit
-from agent.service.inbox import Inbound
+from agent.mqtt import courier, size_limit
+from agent.mqtt.client import make_client
+from agent.mqtt.inbox import Inbound
+from agent.mqtt.session import Session
+from agent.mqtt.shortening import SHORTENED, forms
 from agent.service.pipeline import Counts, Pipeline
-from agent.service.shortening import SHORTENED, forms
-from agent.session import Session
 from agent.settings.loading import load_settings
 from agent.settings.schema import BrokerSettings
 from agent.storage.database import Database

@@ -12,7 +12,7 @@ import pytest
 from jinja2 import Template
 
 from agent.frames.native import encode_binary, encode_json
-from agent.service.inbox import Inbound, Inbox
+from agent.mqtt.inbox import Inbound, Inbox
 from agent.service.logs import MOST_ALIKE, RepeatLimiter
 from tests.harness.agents import ROOT, SYNTHETIC, agent_process, agent_thread, write_config
 from tests.harness.client import TOPICS, Client

@@ -11,9 +11,9 @@ from agent.errors import StorageError
 from agent.frames.native import encode_binary
 from agent.messages import encode
 from agent.monitor.monitor import Monitor
+from agent.mqtt.inbox import Inbound
 from agent.service import intake
 from agent.service.draft import Lasting
-from agent.service.inbox import Inbound
 from agent.service.pipeline import Counts, Pipeline
 from agent.service.quarantine import DEATHS_TO_BLAME
 from agent.settings.schema import Settings, StorageSettings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agent.errors import BrokerError
-from agent.session import Session
+from agent.mqtt.session import Session
 from agent.settings.schema import BrokerSettings
 from simulator.publisher import MOST_AHEAD, Manner, Publisher, reply_and_status_filters
 from simulator.replay import synthetic_shots

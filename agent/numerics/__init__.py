@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.kernel_cache import remove_damaged
+from agent.numerics.cache import remove_damaged
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]

@@ -10,8 +10,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agent.mqtt import HEADER_BYTES
-from agent.service.connection import Connection
+from agent.mqtt.client import HEADER_BYTES
+from agent.mqtt.connection import Connection
 
 SURELY_FITS = 400  # Bytes: a health message with no news in it.
 ECHO_S = 0.5

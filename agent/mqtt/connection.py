@@ -13,8 +13,8 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from agent.mqtt import Terms, in_groups
-from agent.service.inbox import Inbound, Inbox
+from agent.mqtt.client import Terms, in_groups
+from agent.mqtt.inbox import Inbound, Inbox
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from fnmatch import fnmatchcase
 from paho.mqtt.client import MQTTMessage
 
 from agent.messages import Alert, AlertEvent, Health, Severity, Status, read_message
-from agent.session import Session
+from agent.mqtt.session import Session
 from agent.settings.schema import BrokerSettings
 from agent.text import printable
 from agent.topics import Topics, is_name
-from bearingwatch.gateways import Gateway, Gateways
-from bearingwatch.spool import Notification, Spool
+from bearingwatch.alerting.gateways import Gateway, Gateways
+from bearingwatch.alerting.spool import Notification, Spool
 
 log = logging.getLogger(__name__)
 

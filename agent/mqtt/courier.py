@@ -9,10 +9,10 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from agent.service.connection import Connection
-from agent.service.link import Link
-from agent.service.shortening import forms
-from agent.service.size_limit import SizeLimit
+from agent.mqtt.connection import Connection
+from agent.mqtt.link import Link
+from agent.mqtt.shortening import forms
+from agent.mqtt.size_limit import SizeLimit
 from agent.storage.journal import Outgoing
 from agent.storage.outbox import Outbox
 

@@ -9,7 +9,7 @@ import apprise
 
 from agent.errors import SettingsError, StorageError
 from agent.text import duration
-from bearingwatch.spool import Notification, Spool, digest
+from bearingwatch.alerting.spool import Notification, Spool, digest
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from msgspec import structs
 
 from agent.errors import BearingwatchError
 from agent.messages import Health, encode
-from agent.mqtt import RECONNECT_DELAYS_S, make_client, refusal, unreachable
-from agent.service.connection import CLOSING_S, Connection
-from agent.service.inbox import Inbox
+from agent.mqtt.client import RECONNECT_DELAYS_S, make_client, refusal, unreachable
+from agent.mqtt.connection import CLOSING_S, Connection
+from agent.mqtt.inbox import Inbox
 from agent.settings.schema import Settings
 from agent.topics import Topics
 

@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from agent.errors import BrokerError
 from agent.messages import Command, Reply, encode, read_message
-from agent.mqtt import (
+from agent.mqtt.client import (
     HEADER_BYTES,
     Terms,
     in_groups,
