@@ -10,8 +10,8 @@ from scipy import fft
 from agent.bearing import Fault
 from agent.diagnosis.recording import Diagnosis
 from agent.indicators.signal import Signal
-from agent.indicators.spectra import SLOW_VELOCITY_BAND_HZ, STANDARD_GRAVITY_MM_S2, Spectrum
 from agent.operating.speed import Speed
+from agent.spectra.transforms import SLOW_VELOCITY_BAND_HZ, STANDARD_GRAVITY_MM_S2, Spectrum
 from trainer.reports.document import BLUE, GREEN, GREY, INK, ORANGE, panels
 
 REACH = 4.4  # Times the highest fault frequency.
@@ -61,10 +61,14 @@ def _draw_waveform(axes: Axes, spectrum: Spectrum, shaft_hz: float) -> None:
 def _draw_velocity(axes: Axes, spectrum: Spectrum, shaft_hz: float) -> None:
     top_hz = min(VELOCITY_ORDERS * shaft_hz, spectrum.sample_rate_hz / 2)
     # Integrating lifts the sensor's noise at the lowest frequencies over everything else.
-    start, stop = spectrum.bin_range(max(shaft_hz / 3, min(SLOW_VELOCITY_BAND_HZ[0], shaft_hz / 2)), top_hz)
+    start, stop = spectrum.bin_range(
+        max(shaft_hz / 3, min(SLOW_VELOCITY_BAND_HZ[0], shaft_hz / 2)), top_hz
+    )
     hz = np.arange(start, stop) * spectrum.bin_hz
     rms_g = np.abs(spectrum.bins[start:stop]) * math.sqrt(2) / spectrum.sample_count
-    _mark(axes, shaft_hz, 10, "shaft", f"shaft and its harmonics, {shaft_hz:.3g} Hz", is_named=False)
+    _mark(
+        axes, shaft_hz, 10, "shaft", f"shaft and its harmonics, {shaft_hz:.3g} Hz", is_named=False
+    )
     axes.plot(hz, rms_g * STANDARD_GRAVITY_MM_S2 / (2 * np.pi * hz), color=INK, lw=0.7)
     axes.set(xlabel="frequency, Hz", ylabel="velocity, mm/s RMS", xlim=(0, top_hz), ylim=(0, None))
     _finish(axes, "Velocity spectrum")

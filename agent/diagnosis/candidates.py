@@ -9,14 +9,14 @@ import numpy as np
 from agent.bearing import Fault, FittedBearing
 from agent.diagnosis.sidebands import Sidebands, is_tooth_of_slower_comb, sidebands_of, stands_out
 from agent.indicators.bands import FEWEST_PERIODS
-from agent.indicators.demodulation import View
-from agent.indicators.families import SMEAR, Family, family_at, family_scores, line_near
-from agent.indicators.lines import Lines, steps_between
 from agent.indicators.signatures import FAMILY_ORDERS, TOLERANCE, plausible_orders
 from agent.messages import Evidence
 from agent.numerics import Floats
 from agent.operating.speed import Speed
 from agent.operating.speed_search import MAINS_HZ, MAINS_WANDER
+from agent.spectra.demodulation import View
+from agent.spectra.families import SMEAR, Family, family_at, family_scores, line_near
+from agent.spectra.lines import Lines, steps_between
 
 STRIKING: tuple[Fault, ...] = ("outer_race", "inner_race", "ball")
 
@@ -103,7 +103,9 @@ class Reader:
         family = self._centre_of(family)
         order = family.hz / self._shaft_hz
         by_shaft = self._sidebands(family, 1.0)
-        by_cage = sidebands_of(self._lines, family, *(x * self._shaft_hz for x in CAGE_ORDERS), slips=True)
+        by_cage = sidebands_of(
+            self._lines, family, *(x * self._shaft_hz for x in CAGE_ORDERS), slips=True
+        )
         fault: Fault | None = None
         sidebands = by_shaft
         if self._view.method == "tones" or not self._is_speed_seen:
@@ -115,7 +117,9 @@ class Reader:
             fault = "outer_race" if is_outer else None
         elif by_shaft.ratio >= MODULATED and len(by_shaft.lines) >= 2:
             fault = "inner_race"
-        elif max(by_shaft.ratio, by_cage.ratio) < UNMODULATED and self._would_show_sidebands(family):
+        elif max(by_shaft.ratio, by_cage.ratio) < UNMODULATED and self._would_show_sidebands(
+            family
+        ):
             fault = "outer_race"
         is_strong = self._is_strong(family) and len(family.clear_orders) >= 3
         return self._candidate(fault, None, family, order, sidebands, True, is_strong)
@@ -150,7 +154,9 @@ class Reader:
         else:
             is_consistent = is_exact or self._is_centre(family)
         expected = share * variant[fault]
-        return self._candidate(fault, bearing, family, expected, sidebands, is_consistent, is_strong)
+        return self._candidate(
+            fault, bearing, family, expected, sidebands, is_consistent, is_strong
+        )
 
     def _beside_shaft_harmonic(self, order: float, apart: Family | None) -> Family | None:
         """Return a race's family that this frame is too short to tell from the shaft's harmonics.
@@ -175,7 +181,9 @@ class Reader:
             return False
         if self._view.method != "tones":
             return True
-        return family.size >= LOUDER_THAN_SHAFT * family_at(self._view.lines, self._shaft_hz, 0).size
+        return (
+            family.size >= LOUDER_THAN_SHAFT * family_at(self._view.lines, self._shaft_hz, 0).size
+        )
 
     def _slow(self, bearing: FittedBearing | None, fault: Fault) -> Candidate | None:
         order = bearing.fault_orders[fault] if bearing else 1.0
@@ -229,7 +237,9 @@ class Reader:
         """Where the speed or the orders are rough, another family's sideband may fall in place."""
         if self._is_speed_seen:
             return stands_out(self._view.lines, family, self._shaft_hz)
-        return family.score >= 0.8 * family_scores(self._lines, _ANY_ORDER * self._shaft_hz).max()
+        return family.score >= 0.8 * float(
+            family_scores(self._lines, _ANY_ORDER * self._shaft_hz).max()
+        )
 
     def _has_odd_harmonics(self, family: Family) -> bool:
         odd = sum(line.height_db for line in family.harmonics if line.order % 2)
@@ -237,7 +247,7 @@ class Reader:
         return 1 in family.clear_orders and odd >= OWN_ODD_SHARE * total
 
     def _is_marked_as_ball(self, family: Family, sidebands: Sidebands, share: float) -> bool:
-        """Return whether the clearest lines here are a ball's: its spin's, or with cage sidebands."""
+        """Return whether the clearest lines here are a ball's, by its spin or cage sidebands."""
         if self._view.method != "watched":  # Among a gearbox's many bands, one always fits.
             return False
         height_db = max(line.height_db for line in family.harmonics)
@@ -251,7 +261,9 @@ class Reader:
 
     def _would_show_sidebands(self, family: Family) -> bool:
         height_db = max(line.height_db for line in family.harmonics)
-        return height_db + 20 * math.log10(MODULATED) >= 8 and self._shaft_hz >= 2 * self._lines.bin_hz
+        return (
+            height_db + 20 * math.log10(MODULATED) >= 8 and self._shaft_hz >= 2 * self._lines.bin_hz
+        )
 
     def _centre_of(self, family: Family) -> Family:
         """Return the family of which this one is the lower sidebands, or else this one.

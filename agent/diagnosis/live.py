@@ -5,7 +5,6 @@ import math
 import numpy as np
 from msgspec import Struct, field
 
-from agent.detection.velocity import limits_mm_s
 from agent.diagnosis import machine
 from agent.diagnosis.candidates import STRIKING, Candidate, Reader
 from agent.diagnosis.healthy import Healthy, Point
@@ -17,6 +16,7 @@ from agent.indicators.signatures import FAMILY_SIGNATURE, SIGNATURE_OF, SIGNATUR
 from agent.messages import Evidence
 from agent.operating.speed import Speed
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import limits_mm_s
 
 # With no baseline to agree, the evidence must be stronger, and more so with no bearing given.
 PLAIN_SIGNATURE = 1.5
@@ -64,7 +64,9 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
             self._look(reading, sensor, speed, grown, shaking)
         remarks = _remarks(shaking, figures, point, sensor)
         if grown or self.evidence:  # Impacts raise the floor and the higher harmonics too.
-            remarks = {kind: remarks[kind] for kind in remarks.keys() & {"unbalance", "misalignment"}}
+            remarks = {
+                kind: remarks[kind] for kind in remarks.keys() & {"unbalance", "misalignment"}
+            }
         self._keep_lasting(remarks)
         if suspect or (remarks and point and point.frames >= FEWEST_FRAMES):
             return
@@ -128,7 +130,8 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
                 self.until_look = LOOK_EVERY
         elif key == held or (
             votes >= (VOTES_TO_RENAME if self.evidence else VOTES_TO_NAME)
-            and votes >= 2 * max((v for k, v in self.votes.items() if k not in (key, "")), default=0)
+            and votes
+            >= 2 * max((v for k, v in self.votes.items() if k not in (key, "")), default=0)
         ):
             self.evidence = evidence
             self.notices.pop("family", None)
@@ -159,11 +162,16 @@ def plain_damage(reading: Reading, sensor: SensorSettings) -> bool:
         if candidate and candidate.fault in STRIKING
     ]
     premium = PLAIN_DEPTH if sensor.bearings else PLAIN_DEPTH_WITHOUT_BEARING
-    plain = [each for each in found if each.is_strong and each.view.shows_impacts(each.family, premium)]
+    plain = [
+        each for each in found if each.is_strong and each.view.shows_impacts(each.family, premium)
+    ]
     if not plain:
         return False
     is_unbalanced = machine.is_unbalanced(machine.shaking_of(reading.signals, speed.shaft_hz))
-    return decide(plain, sorted(found, key=lambda each: -each.merit), is_unbalanced=is_unbalanced) is not None
+    return (
+        decide(plain, sorted(found, key=lambda each: -each.merit), is_unbalanced=is_unbalanced)
+        is not None
+    )
 
 
 def _sure_speed(reading: Reading) -> Speed | None:

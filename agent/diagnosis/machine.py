@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.indicators.signal import Signal
-from agent.indicators.spectra import STANDARD_GRAVITY_MM_S2
 from agent.numerics import Floats
+from agent.spectra.transforms import STANDARD_GRAVITY_MM_S2
 
 Remark = tuple[str, dict[str, float]]
 

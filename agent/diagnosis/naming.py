@@ -6,11 +6,11 @@ import numpy as np
 
 from agent.bearing import FittedBearing
 from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, Reader
-from agent.indicators.demodulation import View, other_demodulations, views_by
-from agent.indicators.lines import lines_of
 from agent.indicators.signal import Signal
-from agent.indicators.spectra import EnvelopeSpectrum
 from agent.operating.speed import Speed
+from agent.spectra.demodulation import View, other_demodulations, views_by
+from agent.spectra.lines import lines_of
+from agent.spectra.transforms import EnvelopeSpectrum
 
 SAME_FAMILY = 0.005
 LEAD = 1.25
@@ -54,7 +54,11 @@ def decide(
     """
     ranked = sorted(
         eligible,
-        key=lambda each: (each.fault in ("cage", "shaft"), each.view.method == "tones", -each.merit),
+        key=lambda each: (
+            each.fault in ("cage", "shaft"),
+            each.view.method == "tones",
+            -each.merit,
+        ),
     )
     standing = (
         each
@@ -85,7 +89,9 @@ def _is_claimed_by(other: Candidate, own: Candidate) -> bool:
     steps = other.order - own.order
     if (own.fault, other.fault) == ("outer_race", "inner_race") and round(steps) >= 1:
         is_sideband = abs(steps - round(steps)) <= SAME_FAMILY * other.order
-        return is_sideband and other.merit >= CENTRE_SHARE * own.merit and own.view.method != "tones"
+        return (
+            is_sideband and other.merit >= CENTRE_SHARE * own.merit and own.view.method != "tones"
+        )
     if abs(steps) > SAME_FAMILY * own.order:
         return False
     own_mark, other_mark = (_has_its_sidebands(each) for each in (own, other))

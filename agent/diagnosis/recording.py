@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 
 from agent.bearing import Fault
-from agent.detection.velocity import limits_mm_s
 from agent.diagnosis import machine
 from agent.diagnosis.candidates import Candidate, Reader
 from agent.diagnosis.machine import Remark
 from agent.diagnosis.naming import candidates_in, decide, views_of
-from agent.indicators.demodulation import View
 from agent.indicators.reading import Reading, level_g
 from agent.messages import Evidence
 from agent.operating.speed import Speed
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import limits_mm_s
+from agent.spectra.demodulation import View
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def family_remark(candidate: Candidate) -> Remark:
 
 
 def _stray_family(reading: Reading, speed: Speed, sensor: SensorSettings) -> Candidate | None:
-    """Return strong impacts at an order that no given bearing has, as when the wrong one is given."""
+    """Return strong impacts at an order that no given bearing has, as when one is misstated."""
     found = (
         Reader(channel, view, speed).any_family()
         for channel, signal in reading.signals.items()

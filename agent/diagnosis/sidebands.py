@@ -1,14 +1,14 @@
-"""What the lines around a family say: how it is modulated, and whether it is only a comb's tooth."""
+"""What the lines around a family say: how it is modulated, and whether it is a comb's tooth."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.indicators.bands import FEWEST_PERIODS
-from agent.indicators.families import CLEAR_DB, SMEAR, Family, line_near
-from agent.indicators.lines import Lines, steps_between
 from agent.messages import Line
 from agent.numerics import Flags, Floats
+from agent.spectra.families import CLEAR_DB, SMEAR, Family, line_near
+from agent.spectra.lines import Lines, steps_between
 
 STEPS = np.array([-2.0, -1.0, 1.0, 2.0])
 STANDS_OUT = 1.5  # Over the other teeth of a comb, for a line to be more than one of them.

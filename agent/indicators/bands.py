@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from agent.bearing import BANDS, Band
-from agent.indicators.spectra import Complexes, EnvelopeSpectrum, Spectrum
 from agent.numerics import Floats, finite_kernel
+from agent.spectra.transforms import Complexes, EnvelopeSpectrum, Spectrum
 
 HARMONICS = 3
 TOLERANCE = 0.03  # Slip of about 1%, and a stated speed that is 2% off.

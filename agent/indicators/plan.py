@@ -6,7 +6,7 @@ from typing import NamedTuple
 from agent.bearing import Band, Fault, FittedBearing
 from agent.indicators.bands import demodulation_band, has_tones, unresolved_bands
 from agent.indicators.signatures import FAMILY_ORDERS, Search, search_for
-from agent.indicators.spectra import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
+from agent.spectra.transforms import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
 
 ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
 USUAL_RPM = 1500.0  # Sets the envelope spectrum's reach when nothing says the speed.

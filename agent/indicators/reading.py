@@ -13,13 +13,13 @@ from agent.indicators.features import FEATURES, Waveform, time_features
 from agent.indicators.plan import USUAL_RPM, Plan, frame_plan
 from agent.indicators.signal import Signal, signal_of
 from agent.indicators.signatures import SIGNATURES, signatures
-from agent.indicators.spectra import Spectrum, spectrum_of, velocity_rms_mm_s
 from agent.indicators.survey import MeasureMemory
-from agent.indicators.tracking import Warp, read_tachometer
 from agent.numerics import Floats
 from agent.operating.speed import Speed, stated_speed
 from agent.operating.speed_search import ChannelLines
 from agent.settings.schema import SensorSettings
+from agent.spectra.tracking import Warp, read_tachometer
+from agent.spectra.transforms import Spectrum, spectrum_of, velocity_rms_mm_s
 
 __all__ = [
     "INDICATORS",
@@ -98,7 +98,9 @@ def measure(
         (pulses,) = frame.places([sensor.tachometer.channel])
         places = [place for place in places if place != pulses]
         if not places:
-            raise FrameError("malformed", "the tachometer is the only channel; there is no vibration")
+            raise FrameError(
+                "malformed", "the tachometer is the only channel; there is no vibration"
+            )
         if found := read_tachometer(frame.samples[pulses], sensor.tachometer.pulses_per_turn):
             turns, warp = found
             rpm = float(f"{60 * turns * rate_hz / frame.samples.shape[1]:.5g}")
@@ -147,8 +149,14 @@ def _measured(
     }
     if speed and is_turning and speed.found_rpm is None:
         top_hz = TONE_ORDERS * (searched[1] / 60 if searched else rough_hz)
-        lines = [ChannelLines(s.tones(top_hz, rough_hz), s.views[0].lines) for s in signals.values()]
-        speed = memory.speeds.estimate(lines, searched) if searched else memory.speeds.check(lines, speed)
+        lines = [
+            ChannelLines(s.tones(top_hz, rough_hz), s.views[0].lines) for s in signals.values()
+        ]
+        speed = (
+            memory.speeds.estimate(lines, searched)
+            if searched
+            else memory.speeds.check(lines, speed)
+        )
 
     # A stated speed that is in doubt still serves the trends, for they only need to be consistent.
     is_guess = speed is None or (speed.source == "estimate" and not speed.is_sure)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.indicators.demodulation import View, view_of
 from agent.indicators.features import Waveform
-from agent.indicators.lines import Lines, lines_of
-from agent.indicators.spectra import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
-from agent.indicators.tracking import Warp, steadied
+from agent.spectra.demodulation import View, view_of
+from agent.spectra.lines import Lines, lines_of
+from agent.spectra.tracking import Warp, steadied
+from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
 
 
 class Signal(NamedTuple):

@@ -12,9 +12,9 @@ import numpy as np
 
 from agent.bearing import Fault, FittedBearing
 from agent.indicators.bands import HARMONICS
-from agent.indicators.families import ORDERS, SMEAR
-from agent.indicators.lines import Lines, steps_between
 from agent.numerics import Floats, Integers
+from agent.spectra.families import ORDERS, SMEAR
+from agent.spectra.lines import Lines, steps_between
 
 SIGNATURE_OF: dict[Fault, str] = {
     "outer_race": "bpfo_signature",
@@ -41,7 +41,7 @@ def plausible_orders(bearing: FittedBearing, fault: Fault) -> Floats:
     """Return the orders at which a fault may be found, over every plausible geometry."""
     known = [each[fault] for each in bearing.variants]
     orders = steps_between((1 - TOLERANCE) * min(known), (1 + TOLERANCE) * max(known))
-    return orders[np.abs(orders[:, None] / known - 1).min(axis=1) <= TOLERANCE]
+    return np.asarray(orders[np.abs(orders[:, None] / known - 1).min(axis=1) <= TOLERANCE])
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +51,9 @@ def search_for(bearings: tuple[FittedBearing, ...], faults: tuple[Fault, ...]) -
         return Search((FAMILY_SIGNATURE,), steps_between(*FAMILY_ORDERS), np.array([0]))
     parts = [np.concatenate([plausible_orders(b, fault) for b in bearings]) for fault in faults]
     starts = np.cumsum([0, *map(len, parts)])[:-1]
-    return Search(tuple(map(SIGNATURE_OF.__getitem__, faults)), np.concatenate([[], *parts]), starts)
+    return Search(
+        tuple(map(SIGNATURE_OF.__getitem__, faults)), np.concatenate([[], *parts]), starts
+    )
 
 
 def signatures(spectra: list[Lines], shaft_hz: float, search: Search) -> dict[str, float]:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
-from agent.indicators.demodulation import Demodulation, clearest, other_demodulations, views_by
 from agent.indicators.signal import Signal
-from agent.indicators.spectra import Spectrum
-from agent.indicators.tracking import Warp, warp_from_signal
 from agent.numerics import Floats
 from agent.operating.speed import SpeedTrack
+from agent.spectra.demodulation import Demodulation, clearest, other_demodulations, views_by
+from agent.spectra.tracking import Warp, warp_from_signal
+from agent.spectra.transforms import Spectrum
 
 SURVEY_FRAMES = 64
 SURVEY_S = 6 * 3600.0

@@ -16,7 +16,7 @@ from agent.alerts.book import Change
 from agent.alerts.triggers import damage_alerts, velocity_alerts
 from agent.detection.neighbours import Symptom
 from agent.detection.pace import Pace, pace_for
-from agent.detection.velocity import VelocityWatch, limits_mm_s
+from agent.detection.velocity import VelocityWatch
 from agent.errors import BearingwatchError
 from agent.frames.frame import Frame
 from agent.indicators.reading import MeasureMemory, Reading, measure, stated_speed
@@ -37,6 +37,7 @@ from agent.operating.context import Context
 from agent.prognosis.inputs import Inputs
 from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import limits_mm_s
 from agent.text import duration, iso_time
 
 FINGERPRINTS_KEPT = 256  # A sensor that sends again what it is unsure of sends fewer.

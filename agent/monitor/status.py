@@ -7,7 +7,6 @@ from msgspec import structs
 from agent.alerts.book import Change
 from agent.alerts.wording import change_text, neighbour_text
 from agent.bearing import BANDS
-from agent.detection.velocity import iso_zone, limits_mm_s
 from agent.detection.watched import by_channel
 from agent.indicators.features import FEATURES
 from agent.indicators.reading import Reading
@@ -17,6 +16,7 @@ from agent.monitor.memory import Run
 from agent.monitor.watch import Finding, Watch
 from agent.prognosis.forecast import Observation
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import iso_zone, limits_mm_s
 from agent.text import iso_time
 
 

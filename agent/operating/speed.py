@@ -63,7 +63,9 @@ def stated_speed(
     if sensor.nominal_rpm is None:
         return None
     high_rpm = sensor.speed_range_rpm[1] if sensor.speed_range_rpm else sensor.nominal_rpm
-    return Speed(sensor.nominal_rpm, "settings", is_sure=high_rpm <= (1 + NEAR) * sensor.nominal_rpm)
+    return Speed(
+        sensor.nominal_rpm, "settings", is_sure=high_rpm <= (1 + NEAR) * sensor.nominal_rpm
+    )
 
 
 class SpeedTrack(Struct, kw_only=True, omit_defaults=True):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.indicators.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, steps_between
 from agent.numerics import Floats
+from agent.spectra.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, steps_between
 
 ORDERS = np.arange(1.0, 11.0)
 ENVELOPE_ORDERS = 3  # Higher ones are crowded by the bearing's own lines.

@@ -7,11 +7,11 @@ from datetime import datetime
 from msgspec import Struct, structs
 
 from agent.bearing import Fault
-from agent.detection.velocity import limits_mm_s
 from agent.indicators.reading import level_g
 from agent.messages import Alert, RemainingLife, Status
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import limits_mm_s
 from agent.storage import logbook
 from agent.text import duration
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.indicators.bands import demodulation_band
-from agent.indicators.spectra import STANDARD_GRAVITY_MM_S2
+from agent.spectra.transforms import STANDARD_GRAVITY_MM_S2
 from agent.storage.waveform import Waveform
 
 Kind = Literal["envelope", "velocity", "acceleration", "waveform"]

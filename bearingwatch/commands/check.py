@@ -82,7 +82,7 @@ def _bearings(sensor: SensorSettings) -> Iterator[str]:
         yield "bearing: none given, so a fault in a waveform is reported by its order"
     for given, bearing in zip(sensor.described_bearings, sensor.bearings, strict=True):
         is_plain = bearing.name in ("bearing", given.designation)
-        names = filter(None, ("bearing", not is_plain and bearing.name, given.designation))
+        names = filter(None, ("bearing", None if is_plain else bearing.name, given.designation))
         turning = ", outer ring turning" * (given.turning_ring == "outer")
         geared = f", at {given.speed_ratio:.4g} times the speed" * (given.speed_ratio != 1)
         yield f"{' '.join(names)}{turning}{geared}: {bearing.origin}"
@@ -136,8 +136,10 @@ def _life(sensor: SensorSettings, model: str | None) -> Iterator[str]:
     if plan := sensor.planning:
         parts = (
             f"a risk of {plan.max_failure_probability:.0%} is accepted",
-            plan.horizon_s and f"with an alert if it is passed within {duration(plan.horizon_s)}",
-            plan.next_stop and f"and the next stop is on {plan.next_stop}",
+            f"with an alert if it is passed within {duration(plan.horizon_s)}"
+            if plan.horizon_s
+            else None,
+            f"and the next stop is on {plan.next_stop}" if plan.next_stop else None,
         )
         yield "planning: " + ", ".join(filter(None, parts))
 

@@ -16,7 +16,8 @@ from agent.errors import FrameError, RecordingError
 from agent.frames import limits
 from agent.messages import Evidence
 from agent.settings.loading import find_bearing, load_settings
-from agent.settings.schema import SensorSettings, Settings, Unit
+from agent.settings.schema import SensorSettings, Settings
+from agent.settings.units import Unit
 from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, one_of, sensor_name
 from bearingwatch.extras import require
 from bearingwatch.terminal import say, say_indented, say_json, say_table
@@ -29,7 +30,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _NUMBER = r"(\d+\.?\d*(?:e\d+)?|\.\d+)"
-_SPEEDS = re.compile(rf"{_NUMBER}(?: *(?:-|–|\.\.|:|to) *{_NUMBER})?|\[ *{_NUMBER} *, *{_NUMBER} *]")
+_SPEEDS = re.compile(
+    rf"{_NUMBER}(?: *(?:-|–|\.\.|:|to) *{_NUMBER})?|\[ *{_NUMBER} *, *{_NUMBER} *]"
+)
 _METHODS = {"whitened": ", whitened", "narrow": ", with its tones removed"}
 
 
@@ -59,7 +62,9 @@ def diagnose(
     ] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--unit", metavar="UNIT", help="For a file that names none.", show_default="g"),
+        typer.Option(
+            "--unit", metavar="UNIT", help="For a file that names none.", show_default="g"
+        ),
     ] = None,
     config: Annotated[
         Path | None,
@@ -148,7 +153,9 @@ def _bearing(text: str, settings: Settings | None) -> Bearing | str:
     except (ValueError, msgspec.ValidationError) as error:
         raise typer.BadParameter(str(error), param_hint="--bearing") from None
     except yaml.YAMLError:
-        raise typer.BadParameter("write it as bpfo=3.04,bpfi=4.96", param_hint="--bearing") from None
+        raise typer.BadParameter(
+            "write it as bpfo=3.04,bpfi=4.96", param_hint="--bearing"
+        ) from None
 
 
 def _entry(settings: Settings | None, name: str | None, *, may_stand_alone: bool) -> SensorSettings:
@@ -254,12 +261,22 @@ def _speed_text(speed: "Speed") -> str:
         return f"{speed.rpm:g} rpm, {sureness} from the signal (confidence {speed.confidence:.2f})"
     if speed.source == "frame":
         return f"{speed.rpm:g} rpm, from the tachometer"
-    seen = f"; the signal shows {speed.found_rpm:.4g}" if speed.found_rpm else ""
-    return f"{speed.rpm:g} rpm as stated{seen or ('' if speed.notice else '; the signal cannot confirm it')}"
+    if speed.found_rpm:
+        return f"{speed.rpm:g} rpm as stated; the signal shows {speed.found_rpm:.4g}"
+    return f"{speed.rpm:g} rpm as stated" + (
+        "" if speed.notice else "; the signal cannot confirm it"
+    )
 
 
 def _candidate_row(each: Evidence, with_bearing: bool) -> list[str]:
-    name = each.fault.replace("_", " ") + (f", {each.bearing}" if with_bearing and each.bearing else "")
+    name = each.fault.replace("_", " ") + (
+        f", {each.bearing}" if with_bearing and each.bearing else ""
+    )
     harmonics = " ".join(f"{line.order}×:{line.height_db:.0f}" for line in each.harmonics)
-    figures = (f"{each.order:.2f}", f"{each.found_hz:.1f}", len(each.sidebands), f"{each.depth:.2f}")
+    figures = (
+        f"{each.order:.2f}",
+        f"{each.found_hz:.1f}",
+        len(each.sidebands),
+        f"{each.depth:.2f}",
+    )
     return [name, harmonics, *map(str, figures)]

@@ -8,13 +8,13 @@ from msgspec import structs
 from scipy.signal import hilbert
 
 from agent.bearing import CATALOGUE
-from agent.detection.zones import iso_zone
 from agent.errors import FrameError
 from agent.frames.frame import Frame
 from agent.indicators.features import time_features
 from agent.indicators.reading import measure
-from agent.indicators.spectra import envelope_of, spectrum_of
 from agent.settings.schema import SensorSettings
+from agent.settings.zones import iso_zone
+from agent.spectra.transforms import envelope_of, spectrum_of
 from simulator.synthetic.lives import SyntheticBearing
 from simulator.synthetic.vibration import Rig
 from tests.harness import twins

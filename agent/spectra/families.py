@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.indicators.lines import LEAST_HEIGHT, Lines
 from agent.messages import Line
 from agent.numerics import Floats
+from agent.spectra.lines import LEAST_HEIGHT, Lines
 
 ORDERS = np.arange(1.0, 6.0)
 ORDER_WEIGHTS = np.array([1.0, 1.0, 0.7, 0.5, 0.4])  # High orders of different faults coincide.
@@ -30,7 +30,7 @@ class Family(NamedTuple):
 
 def family_scores(lines: Lines, fundamentals_hz: Floats) -> Floats:
     """Return the score of the family at each fundamental."""
-    return ORDER_WEIGHTS @ lines.comb(fundamentals_hz, ORDERS, SMEAR)
+    return np.asarray(ORDER_WEIGHTS @ lines.comb(fundamentals_hz, ORDERS, SMEAR))
 
 
 def family_at(lines: Lines, hz: float, score: float) -> Family:

@@ -6,16 +6,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.indicators.families import Family, family_at, family_scores
-from agent.indicators.lines import (
+from agent.numerics import Floats
+from agent.spectra.families import Family, family_at, family_scores
+from agent.spectra.lines import (
     FEWEST_FLOOR_BINS,
     LEAST_HEIGHT,
     Lines,
     block_medians,
     lines_of,
 )
-from agent.indicators.spectra import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
-from agent.numerics import Floats
+from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
 
 Method = Literal["watched", "whitened", "narrow", "tones"]
 
@@ -27,7 +27,12 @@ BAND_DIVISIONS = (2, 4, 8, 16)
 # Damage strikes, so its family must be deep against the envelope's mean as well as high over
 # the floor. Whitening adds noise to that mean, and the best of many narrow bands flatters. The
 # depths lie between the sound and the damaged bearings of CWRU, ADI and XJTU-SY.
-LEAST_DEPTH: dict[Method, float] = {"watched": 0.25, "whitened": 0.17, "narrow": 0.375, "tones": 0.3}
+LEAST_DEPTH: dict[Method, float] = {
+    "watched": 0.25,
+    "whitened": 0.17,
+    "narrow": 0.375,
+    "tones": 0.3,
+}
 LEAST_SCORE: dict[Method, float] = {"watched": 2.0, "whitened": 3.5, "narrow": 2.5, "tones": 8.0}
 
 
@@ -80,7 +85,9 @@ def other_demodulations(
     """
     nyquist_hz = spectrum.sample_rate_hz / 2
     low_hz, high_hz = watched.band_hz
-    found = [Demodulation("whitened", (low_hz, max(min(high_hz, USABLE_SHARE * nyquist_hz), low_hz)))]
+    found = [
+        Demodulation("whitened", (low_hz, max(min(high_hz, USABLE_SHARE * nyquist_hz), low_hz)))
+    ]
     for division in BAND_DIVISIONS:
         step_hz = nyquist_hz / division / 2
         if step_hz >= 3 * highest_fault_hz:

@@ -52,7 +52,8 @@ class Lines(NamedTuple):
 
 def block_medians(amplitude: Floats, width: int) -> Floats:
     """Return the median of each whole block of `width` bins."""
-    return np.sort(amplitude[: len(amplitude) // width * width].reshape(-1, width))[:, width // 2]
+    blocks = amplitude[: len(amplitude) // width * width].reshape(-1, width)
+    return np.sort(blocks)[:, width // 2]
 
 
 def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
@@ -66,7 +67,8 @@ def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
 
 def steps_between(low: float, high: float) -> Floats:
     """Return the fundamentals to try from `low` to `high`."""
-    return low * np.exp(COMB_STEP * np.arange(math.ceil(math.log(high / low) / COMB_STEP) + 1))
+    steps = np.arange(math.ceil(math.log(high / low) / COMB_STEP) + 1)
+    return np.asarray(low * np.exp(COMB_STEP * steps))
 
 
 @finite_kernel

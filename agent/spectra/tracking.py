@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from agent.indicators.demodulation import floor_of
-from agent.indicators.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS
-from agent.indicators.spectra import Spectrum, envelope_of, padded_length, spectrum_of
 from agent.numerics import Floats
+from agent.spectra.demodulation import floor_of
+from agent.spectra.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS
+from agent.spectra.transforms import Spectrum, envelope_of, padded_length, spectrum_of
 
 OVERSAMPLING = 4  # Straight lines between samples then lose under a tenth at the top.
 FEWEST_PULSES = 3
@@ -78,7 +78,7 @@ def warp_from_signal(
     if turns < FEWEST_TURNS or count < 2 * FEWEST_FLOOR_BINS:
         return None
     trial = _Sharpness(spectra, band_hz, shaft_hz, count)
-    sizes = np.zeros(SHAPES)
+    sizes: Floats = np.zeros(SHAPES)
     start = best = trial(sizes)
     finest = 1 / count  # A ramp that smears the highest line by one bin.
     steps = np.array([STEEPEST_RAMP / 4, *[WIDEST_WANDER / 2] * (SHAPES - 1)])
@@ -146,7 +146,8 @@ class _Sharpness:
 
 def _resampled(values: Floats, places: Floats) -> Floats:
     left = np.minimum(places.astype(np.intp), len(values) - 2)
-    return (values[left] + (places - left) * (values[left + 1] - values[left])).astype(np.float32)
+    between = values[left] + (places - left) * (values[left + 1] - values[left])
+    return np.asarray(between, np.float32)
 
 
 def _rising_edges(samples: Floats) -> Floats:
@@ -156,4 +157,5 @@ def _rising_edges(samples: Floats) -> Floats:
     decided = np.flatnonzero((samples > upper) | (samples < lower))
     is_high = samples[decided] > upper
     after = decided[1:][is_high[1:] & ~is_high[:-1]]
-    return after - (samples[after] - upper) / (samples[after] - samples[after - 1]).astype(float)
+    overshoot = (samples[after] - upper) / (samples[after] - samples[after - 1])
+    return np.asarray(after - overshoot.astype(np.float64))

@@ -1,0 +1,1 @@
+"""Signal processing that the stages share: spectra, their lines, and order tracking."""

@@ -1,5 +1,0 @@
-"""The `diagnose` command."""
-
-from bearingwatch.commands.diagnose import diagnose
-
-__all__ = ["diagnose"]
