@@ -10,7 +10,6 @@ import typer
 from agent import __version__
 from agent.errors import BearingwatchError
 from agent.text import printable
-from bearingwatch import usage
 from bearingwatch.commands import (
     alerts,
     analyze,
@@ -26,7 +25,8 @@ from bearingwatch.commands import (
     training,
     users,
 )
-from bearingwatch.terminal import log_to_terminal, tolerate_any_text
+from bearingwatch.terminal import usage
+from bearingwatch.terminal.output import log_to_terminal, tolerate_any_text
 
 _GROUPS: dict[str, dict[str, Callable[..., None]]] = {
     "Start": {

@@ -205,9 +205,10 @@ def main() -> None:
     report(
         f"{SENSORS:,} sensors, and {YEAR_FRAMES:,} frames of one ({size_mb:.0f} MB)", header, rows
     )
+    highest_g = floats(level["curves"][0]["high"]).max()
     say(
         f"The year is {len(level['frames'])} points for {sum(level['frames']):,} frames. Its "
-        f"highest level is {floats(level['curves'][0]['high']).max():g} g; one frame had {PEAK_G:g} g."
+        f"highest level is {highest_g:g} g; one frame had {PEAK_G:g} g."
     )
 
 

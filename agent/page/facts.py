@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 
 from agent.bearing import Fault
 from agent.indicators.reading import level_g
-from agent.messages import Alert, RemainingLife, Status
+from agent.messages import Alert, Status
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import limits_mm_s
@@ -140,14 +140,6 @@ def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
 def velocity_limits(sensor: SensorSettings) -> dict[str, float]:
     """Return the velocities from which it is a warning, and critical."""
     return dict(zip(("warning", "critical"), limits_mm_s(sensor) or (), strict=False))
-
-
-def countdown(status: Status) -> RemainingLife | None:
-    """Return the life of a damaged bearing, if it is fit to be drawn and sorted by."""
-    rul = status.rul
-    is_damaged = any(each.kind == "damage" and each.reason != "velocity" for each in status.alerts)
-    is_fit = rul and rul.basis == "model" and "too_early" not in rul.caveats
-    return rul if is_damaged and is_fit else None
 
 
 def life_fact(status: Status) -> Fact:

@@ -4,15 +4,12 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from agent.messages import Health, StandingAlert, Status
-from agent.page import facts
+from agent.messages import Health, Status
+from agent.page import facts, triage
 from agent.prognosis.planning import percent
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings, Settings
 
-# Known damage comes first, then bearings that nobody is watching, then the rest.
-_URGENCY = {"critical": 0, "degrading": 1, "sensor_fault": 2, "no_data": 2}
-_WITH_ALERT, _WITH_NOTICE, _CALM, _WAITING = 3, 4, 5, 6
 _MACHINE_FAULTS = ("unbalance", "misalignment", "looseness", "lubrication")
 
 
@@ -66,23 +63,13 @@ def plant_view(
     return PlantView(
         health.agent_id,
         list(dict.fromkeys(filter(None, problems))),
-        sum(any(map(is_unanswered, status.alerts)) for status in statuses.values()),
+        sum(any(map(triage.is_unanswered, status.alerts)) for status in statuses.values()),
         [
             row_of(name, sensor, statuses.get(name))
             for name in names
             if only in (None, name) and (sensor := settings.find(name))
         ],
     )
-
-
-def is_unanswered(alert: StandingAlert) -> bool:
-    return not (alert.acknowledged or alert.shelved_until)
-
-
-def urgency(status: Status) -> int:
-    """Return 0 for what must be seen first, and more for what can wait."""
-    rest = _WITH_ALERT if status.alerts else _WITH_NOTICE if status.notices else _CALM
-    return _URGENCY.get(status.condition, _URGENCY.get(status.state, rest))
 
 
 def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
@@ -92,22 +79,22 @@ def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
         sensor=name,
         name=title,
         state="waiting",
-        urgency=_WAITING,
+        urgency=triage.WAITING,
         area=sensor.area,
         machine=sensor.machine,
     )
     if status is None:
         return row
-    rul, life = status.rul, shown_life(status)
-    row.state, row.condition, row.urgency = status.state, status.condition, urgency(status)
+    life = shown_life(status)
+    row.state, row.condition, row.urgency = status.state, status.condition, triage.urgency(status)
     row.time, row.fault = status.time, status.fault
     row.notices = [notice.kind for notice in status.notices]
     row.velocity_mm_s, row.zone = status.velocity_mm_s, status.iso_zone
     fact = facts.life_fact(status)
     row.life, row.life_figure, row.life_note = life.line, fact.value, fact.note
-    if rul and facts.countdown(status):
+    if rul := triage.countdown(status):
         row.life_s = (rul.p10_s, rul.median_s, rul.p90_s)
-    if rul and (row.life_s or any(alert.kind == "risk" for alert in status.alerts)):
+    if rul := triage.planned_life(status):
         row.act_by, row.life_caveat = rul.act_by, life.caveat
         if rul.next_stop and rul.next_stop_survival is not None:
             chance = percent(rul.next_stop_survival)

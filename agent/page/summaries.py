@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 
 from agent.bearing import Fault
 from agent.messages import Alert, Condition, Health, State, Status
-from agent.page import facts, plant, spectra
+from agent.page import facts, spectra, triage
 from agent.page.signals import Gallery, channel_of
 from agent.settings.schema import SensorSettings, Settings
 from agent.storage import history, records
@@ -70,7 +70,7 @@ def fleet_view(
             fault=status.fault,
             median_s=status.rul.median_s if status.rul else None,
             alerts=len(status.alerts),
-            unanswered=sum(map(plant.is_unanswered, status.alerts)),
+            unanswered=sum(map(triage.is_unanswered, status.alerts)),
         )
         for status in sorted(statuses.values(), key=_risk)
     ]
@@ -112,4 +112,4 @@ def _spectrum(gallery: Gallery, sensor: SensorSettings, status: Status) -> Spect
 
 def _risk(status: Status) -> tuple[int, float, str]:
     median_s = status.rul.median_s if status.rul else None
-    return plant.urgency(status), math.inf if median_s is None else median_s, status.sensor
+    return triage.urgency(status), math.inf if median_s is None else median_s, status.sensor

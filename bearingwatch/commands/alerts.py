@@ -12,7 +12,8 @@ from bearingwatch.alerting.subscriber import Interest, Subscriber
 from bearingwatch.commands import options
 from bearingwatch.commands.options import AsJson, Broker, BrokerConfig, Prefix
 from bearingwatch.extras import require
-from bearingwatch.terminal import alert_lines, note, say, say_json
+from bearingwatch.terminal import note, say, say_json
+from bearingwatch.terminal.messages import alert_lines
 
 
 def alerts(

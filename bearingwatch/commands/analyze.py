@@ -15,7 +15,7 @@ from agent.settings.loading import load_settings
 from agent.settings.schema import SensorSettings, Settings
 from bearingwatch.commands.options import DEFAULT_CONFIG, Config, Runs, sensor_name
 from bearingwatch.terminal import note, say_json, track
-from bearingwatch.timeline import Timeline
+from bearingwatch.terminal.timeline import Timeline
 
 if TYPE_CHECKING:
     from agent.monitor.monitor import Assessment

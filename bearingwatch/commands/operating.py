@@ -11,11 +11,12 @@ from agent.errors import BearingwatchError, BrokerError
 from agent.messages import LONGEST_SHELF_S, Action, Command, Reply, Status, encode, read_message
 from agent.messages.commands import LONGEST_NOTE, Note
 from agent.mqtt.session import Session, new_command_id
+from agent.page.triage import has_bearing_alarm
 from agent.text import quoted
 from bearingwatch import terminal
 from bearingwatch.commands import options
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix, Site
-from bearingwatch.survey import has_bearing_alarm, survey
+from bearingwatch.site.survey import survey
 
 REPLY_TIMEOUT_S = 10.0
 LONGEST_BY = 200

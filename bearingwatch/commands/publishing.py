@@ -14,7 +14,8 @@ from agent.text import quoted
 from agent.topics import is_name
 from bearingwatch.commands import options, plant
 from bearingwatch.commands.options import Broker, BrokerConfig, Prefix, Runs, Seed, Site
-from bearingwatch.terminal import note, progress, say, status_line
+from bearingwatch.terminal import note, progress, say
+from bearingwatch.terminal.messages import status_line
 
 if TYPE_CHECKING:
     from simulator.plant.life import MachineLife

@@ -5,7 +5,8 @@ from rich.text import Text
 from agent.messages import ALARMS, Alert, Status, read_message
 from agent.mqtt.session import Session
 from agent.prognosis.wording import shown_life
-from bearingwatch.terminal import say, say_table, state_text, when
+from bearingwatch.terminal import say, say_table
+from bearingwatch.terminal.messages import state_text, when
 
 NEWS_EVERY = 48  # Frames, under an alarm.
 

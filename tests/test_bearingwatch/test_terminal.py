@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from agent.messages import Alert
 from bearingwatch.cli import app
-from bearingwatch.terminal import alert_lines
+from bearingwatch.terminal.messages import alert_lines
 
 
 def alert(**fields):

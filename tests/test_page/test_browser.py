@@ -73,6 +73,13 @@ def tab_to(page, control):
     pytest.fail(f"the Tab key never reaches {control}")
 
 
+def type_login(page):
+    expect(page.get_by_label("Name")).to_be_focused()
+    for text, key in ((USER, "Tab"), (PASSWORD, "Enter")):
+        page.keyboard.type(text)
+        page.keyboard.press(key)
+
+
 def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -115,8 +122,7 @@ def test_an_analyst_confirms_the_fault_acknowledges_it_and_saves_the_report(
     assert fits_the_screen(page)
 
     use("button", "Acknowledge")
-    expect(page.get_by_label("Name")).to_be_focused()
-    page.keyboard.type(f"{USER}\t{PASSWORD}\n")
+    type_login(page)
     expect(page.get_by_label("Note")).to_be_focused()
     page.keyboard.type(f"BPFO confirmed {HOSTILE}")
     use("button", "Acknowledge", page.get_by_role("dialog"))
@@ -203,7 +209,7 @@ def test_another_origin_cannot_use_a_browser_that_is_logged_in(alarmed, visit):
     """The same server under another name is another origin, and stands for another site."""
     page = visit(alarmed.page_url)
     page.get_by_role("button", name="Log in").click()
-    page.keyboard.type(f"{USER}\t{PASSWORD}\n")
+    type_login(page)
     expect(page.get_by_role("button", name="Log out")).to_be_visible()
     proof = page.evaluate("fetch('api/session').then(r => r.json()).then(s => s.proof)")
     other, statuses = page.context.new_page(), []

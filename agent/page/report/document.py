@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from agent import __version__
 from agent.messages import ALARMS, StandingAlert, Status
-from agent.page import facts, plant, signals
+from agent.page import facts, plant, signals, triage
 from agent.page.report import figures
 from agent.page.report.markup import Markup, tag
 from agent.page.report.plot import when
@@ -87,10 +87,7 @@ def _summary(status: Status) -> Markup:
 
 
 def _standing(alert: StandingAlert) -> Markup:
-    by = f" by {alert.answered_by}" if alert.answered_by else ""
-    answer = f"acknowledged{by}" if alert.acknowledged else "unanswered"
-    if alert.shelved_until:
-        answer = f"shelved{by} until {when(facts.epoch_s(alert.shelved_until))}"
+    answer = triage.answer_text(alert, lambda time: when(facts.epoch_s(time)))
     return tag(
         "section",
         f"card edged {alert.severity}",
@@ -121,7 +118,7 @@ def _trends(
         for key in keys:
             limits = facts.velocity_limits(sensor) if key == "velocity_mm_s" else {}
             yield figures.trend(series, channel or "", key, events, limits)
-    if rul := facts.countdown(status):
+    if rul := triage.countdown(status):
         yield figures.survival(rul)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
-from agent.messages import ALARMS, Health, Status, read_message
+from agent.messages import Health, Status, read_message
 from agent.mqtt.session import Session
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics, is_name
@@ -82,12 +82,6 @@ def survey(
             missing,
         )
     return Survey(sensors, gateways)
-
-
-def has_bearing_alarm(status: Status) -> bool:
-    """Return whether the bearing is under alarm, and not only the machine's velocity."""
-    reasons = {each.reason for each in status.alerts if each.kind == "damage"}
-    return status.condition in ALARMS and reasons != {"velocity"}
 
 
 def _until_quiet(session: Session, quiet_s: float) -> Iterator[MQTTMessage]:

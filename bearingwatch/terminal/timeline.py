@@ -9,7 +9,8 @@ from agent.messages import Alert, Status
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings
 from agent.text import duration, printable
-from bearingwatch.terminal import is_date, say, say_indented, state_text, when
+from bearingwatch.terminal.messages import is_date, state_text, when
+from bearingwatch.terminal.output import say, say_indented
 
 
 class Timeline:

@@ -1,0 +1,129 @@
+"""A site's sensors as a table, as CSV or as JSON, and what is wrong with its gateways."""
+
+import csv
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import msgspec
+from rich.text import Text
+
+from agent.messages import ALARMS, Status
+from agent.page import triage
+from agent.prognosis.wording import shown_life
+from agent.text import natural_key, printable, spreadsheet_text
+from bearingwatch.site.survey import Gateway, Sighting
+from bearingwatch.terminal import console, say, say_json, say_table
+from bearingwatch.terminal.messages import state_text, when
+
+_FIRST_TO_GO = ("Area", "Last status", "Name", "mm/s", "Act by")  # On a narrow terminal.
+_CSV_HEADINGS = (
+    *("sensor", "name", "area", "machine", "state", "condition", "fault", "velocity_mm_s"),
+    *("iso_zone", "life", "life_p10_s", "life_median_s", "life_p90_s", "life_caveat", "act_by"),
+    *("alerts", "notices", "time", "gateway", "gateway_lost"),
+)
+
+
+def worst_first(sightings: Iterable[Sighting]) -> list[Sighting]:
+    """Damage first, then what cannot be seen, then the rest. Among equals, the shortest life."""
+
+    def rank(sighting: Sighting) -> tuple[object, ...]:
+        status = sighting.status
+        urgency = min(triage.urgency(status), triage.UNWATCHED if sighting.is_lost else math.inf)
+        rul = triage.countdown(status)
+        life_s = math.inf if rul is None or rul.median_s is None else rul.median_s
+        return urgency, life_s, natural_key(status.sensor)
+
+    return sorted(sightings, key=rank)
+
+
+def write_json(sightings: list[Sighting]) -> None:
+    for each in sightings:
+        marks = {"gateway": _gateway_ids(each) or None, "gateway_lost": each.is_lost}
+        say_json(msgspec.to_builtins(each.status) | marks)
+
+
+def write_csv(sightings: list[Sighting]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(_CSV_HEADINGS)
+    for each in sightings:
+        cells = map(_csv_fields(each).get, _CSV_HEADINGS)
+        writer.writerow(spreadsheet_text(printable(c)) if isinstance(c, str) else c for c in cells)
+
+
+def write_table(sightings: list[Sighting]) -> None:
+    rows = [_cells(each) for each in sightings]
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    if (screen := console()).is_terminal:
+        widths = {each: max(len(each), *(len(row[each]) for row in rows)) + 2 for each in headings}
+        for heading in _FIRST_TO_GO:
+            if sum(widths.values()) > screen.width:
+                widths.pop(heading, None)
+        headings = list(widths)
+    say_table(headings, [[row[each] for each in headings] for row in rows], labels=len(headings))
+    counts = Counter("lost" if each.is_lost else each.status.state for each in sightings)
+    say(f"Sensors: {', '.join(f'{n} {state}' for state, n in counts.items())}. Times are UTC.")
+
+
+def troubles(gateways: Iterable[Gateway]) -> Iterator[str]:
+    """Yield a sentence for each lost gateway, and for each problem that a living one reports."""
+    for health, is_lost in sorted(gateways, key=lambda each: natural_key(each.health.agent_id)):
+        subject = f"The gateway {health.agent_id}"
+        if is_lost:
+            heard = f", last heard at {when(health.time)}" if health.time else ""
+            yield f"{subject} is lost{heard}, so its sensors raise no alerts."
+        else:
+            yield from (f"{subject} reports: {each.rstrip('.')}." for each in health.problems)
+
+
+def _cells(sighting: Sighting) -> dict[str, str | Text]:
+    status, planned = sighting.status, triage.planned_life(sighting.status)
+    has_velocity = status.velocity_mm_s is not None and status.state != "stopped"
+    findings = filter(None, (status.fault, *(each.kind for each in status.notices)))
+    return {
+        "Sensor": status.sensor,
+        "Name": status.name or "",
+        "Area": status.area or "",
+        "State": _state(sighting),
+        "Finding": ", ".join(findings),
+        "mm/s": f"{status.velocity_mm_s:.1f} {status.iso_zone or ''}" if has_velocity else "",
+        "Life": shown_life(status).headline if triage.has_bearing_alarm(status) else "",
+        "Act by": when(planned.act_by) if planned and planned.act_by else "",
+        "Alerts": _alerts(status),
+        "Last status": when(status.time),
+    }
+
+
+def _csv_fields(sighting: Sighting) -> dict[str, object]:
+    status = sighting.status
+    life, rul, planned = shown_life(status), triage.countdown(status), triage.planned_life(status)
+    return msgspec.structs.asdict(status) | {
+        "life": life.line,
+        "life_p10_s": rul and rul.p10_s and round(rul.p10_s),
+        "life_median_s": rul and rul.median_s and round(rul.median_s),
+        "life_p90_s": rul and rul.p90_s and round(rul.p90_s),
+        "life_caveat": life.caveat,
+        "act_by": planned and planned.act_by,
+        "alerts": _alerts(status),
+        "notices": "; ".join(notice.kind for notice in status.notices),
+        "gateway": _gateway_ids(sighting),
+        "gateway_lost": str(sighting.is_lost).lower(),
+    }
+
+
+def _gateway_ids(sighting: Sighting) -> str:
+    return " or ".join(sorted(each.health.agent_id for each in sighting.gateways))
+
+
+def _alerts(status: Status) -> str:
+    return "; ".join(
+        f"{each.reason or each.kind}: {triage.answer_text(each, when)}" for each in status.alerts
+    )
+
+
+def _state(sighting: Sighting) -> Text:
+    status = sighting.status
+    states = dict.fromkeys([*({status.condition} & set(ALARMS)), status.state])
+    text = Text(", ").join(map(state_text, states))
+    return Text.assemble(state_text("lost"), ", was ", text) if sighting.is_lost else text
