@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from agent.detection.modes import Factor, Modes, OperatingPoint
 from agent.detection.pace import Pace
 from agent.detection.reference import Reference
-from agent.detection.watched import WATCHED, Values
+from agent.detection.watched import WATCHED, Balance, Values
 from agent.indicators.reading import Indicators
 
 LIGHT_WORK = math.log(1.5)  # Below the normal level.
@@ -33,6 +33,7 @@ class Comparison:
     """A frame beside the baseline. An indicator that has no reference yet has no rise."""
 
     channels: dict[str, Indicators]
+    values: Values
     rises: dict[str, Rise]
     level: float  # The sustained level's logarithm, as it would be in the first operating mode.
     has_started: bool  # The machine was at rest just before.
@@ -45,6 +46,7 @@ class Baseline(Struct, kw_only=True):
     """A reference for each watched indicator, and the operating modes that shift them."""
 
     references: dict[str, Reference] = {}
+    balance: Balance = field(default_factory=Balance)
     modes: list[Modes] = field(
         default_factory=lambda: [Modes(factor=factor) for factor in get_args(Factor)]
     )
@@ -70,18 +72,18 @@ class Baseline(Struct, kw_only=True):
         return self._centre + sum(modes.level_range(value)[0] for modes, value in pairs)
 
     def compare(
-        self, channels: dict[str, Indicators], values: Values, point: OperatingPoint, pace: Pace
+        self, channels: dict[str, Indicators], point: OperatingPoint, pace: Pace
     ) -> Comparison:
-        """Take in a running frame, with its `watched_values`."""
+        """Take in a running frame."""
         typical = {name: each.typical for name, each in self.references.items()}
-        plain = values
+        plain = values = self.balance.joined(channels)
         for modes, value in zip(self.modes, point, strict=True):
             plain = modes.remove_offsets(value, plain, typical)
         fall = 0.0 if self._centre is None else max(self._centre - plain["level"], 0.0)
         rises = {}
         for name, value in plain.items():
             reference = self.references.get(name) or self.references.setdefault(name, Reference())
-            reference.observe(value, pace.persistence * WATCHED[name].patience)
+            reference.observe(value, pace.lasting(WATCHED[name].lasts_s))
             if reference.centre is not None:
                 origin = reference.centre + WATCHED[name].unmasking * fall
                 rises[name] = Rise(
@@ -94,12 +96,16 @@ class Baseline(Struct, kw_only=True):
                 )
         has_started, self.is_resting = self.is_resting, False
         sustained = self.references["level"].sustained
-        return Comparison(channels, rises, sustained, has_started, self.has_light_work, self.frames, pace)
+        return Comparison(
+            channels, values, rises, sustained, has_started, self.has_light_work, self.frames, pace
+        )
 
-    def learn(self, values: Values, pace: Pace) -> None:
+    def learn(self, comparison: Comparison) -> None:
         """Take the frame that was compared last as healthy."""
+        pace = comparison.pace
         self.frames += 1
-        for name in values:
+        self.balance.learn(comparison.channels)
+        for name in comparison.values:
             self.references[name].learn(WATCHED[name].largest_fall, pace.persistence)
         level = self.references["level"]
         if level.centre is not None:

@@ -11,16 +11,18 @@ from msgspec import Struct, field
 
 from agent.detection.baseline import Comparison, Rise
 from agent.detection.detector import Verdict
-from agent.detection.level import GROWING_RISE, LARGE_RISE, WIDEST_MARGIN, LevelHistory, alarm_limit
-from agent.detection.watched import WATCHED, damage_indicators
+from agent.detection.level import WIDEST_MARGIN, LevelHistory
+from agent.detection.watched import WATCHED, Values
 from agent.settings.schema import Sensitivity
 
 THRESHOLDS: dict[Sensitivity, float] = {"low": 27.0, "normal": 12.0, "high": 6.0}  # In nats.
 NORMAL_SPREADS = math.sqrt(2 * THRESHOLDS["normal"])
 
-# Shares of the rise that reaches the threshold.
+# Shares of the rise that would raise an alarm.
 UNEASY = 0.4
 QUIET = 0.5
+QUIET_LEVEL = 0.7
+RISEN = 0.4  # Of a witness's margin. From here it bears out a band's share.
 
 YOUNG_WIDENING = 1.0  # At first a signature's spread is wider by this share.
 RUN_IN_RISE = math.log(2.0)
@@ -32,6 +34,7 @@ class KlState(Struct, kw_only=True):
 
     level: LevelHistory = field(default_factory=LevelHistory)
     since_start: int | None = None  # Frames since the machine started, while it warms up.
+    is_changed: bool = False
 
 
 class KlDetector:
@@ -44,52 +47,57 @@ class KlDetector:
 
     def update(self, comparison: Comparison) -> Verdict:
         verdict = Verdict(self._threshold)
-        youth = max(1 - comparison.learned_frames / comparison.pace.learning, 0.0)
-        divergences, signatures = {}, damage_indicators(comparison.rises)
+        if "level" not in comparison.rises:
+            return verdict
+        widening = 1 + YOUNG_WIDENING * max(
+            1 - comparison.learned_frames / comparison.pace.learning, 0
+        )
+        level = comparison.rises["level"]
+        margin = min(self._margin("level", level), WIDEST_MARGIN)
+        reached = {"level": self._judge_level(level, margin, comparison, verdict)}
+        margins = {"level": margin}
         for name, rise in comparison.rises.items():
-            watched = WATCHED[name]
-            spread = max(rise.spread, watched.least_rise / NORMAL_SPREADS)
-            if name == "level":
-                distance = self._judge_level(rise, spread, comparison, verdict)
-            else:
-                spread *= 1 + YOUNG_WIDENING * youth
-                distance = rise.sustained / spread
-                verdict.limits[name] = rise.centre + self._spreads * spread
-                if name in signatures:
-                    self._judge_signature(name, rise, self._spreads * spread, verdict)
-            divergences[name] = max(distance, 0.0) ** 2 / 2
+            if name != "level":
+                margins[name] = margin = self._margin(name, rise) * widening
+                reached[name] = rise.sustained / margin
+                verdict.limits[name] = rise.centre + margin
+        for name, rise in comparison.rises.items():
+            if name != "level" and max(rise.typical, rise.latest) > UNEASY * margins[name]:
+                limit = margins[name] * _margins_needed(name, comparison, margins, verdict.accepted)
+                _judge_signature(name, rise, limit, verdict)
+        divergences = {
+            name: self._threshold * max(each, 0.0) ** 2 for name, each in reached.items()
+        }
         verdict.kl = dict.fromkeys(comparison.channels, divergences)
         return verdict
 
-    def _judge_signature(self, name: str, rise: Rise, margin: float, verdict: Verdict) -> None:
-        verdict.quiet &= rise.typical < QUIET * margin
-        verdict.uneasy |= rise.typical > UNEASY * margin
-        verdict.imminent |= rise.latest > margin
-        if rise.sustained > margin:
-            watched = WATCHED[name]
-            verdict.damage[name] = _times_normal(watched.subject, rise.typical / watched.scale)
+    def _margin(self, name: str, rise: Rise) -> float:
+        """Return the rise at which an indicator's divergence reaches the threshold."""
+        return self._spreads * max(rise.spread, WATCHED[name].least_rise / NORMAL_SPREADS)
 
     def _judge_level(
-        self, rise: Rise, spread: float, comparison: Comparison, verdict: Verdict
+        self, rise: Rise, margin: float, comparison: Comparison, verdict: Verdict
     ) -> float:
-        """Fill in what the level says, and return its distance from normal in spreads."""
-        history, pace = self._state.level, comparison.pace
-        margin = min(self._spreads * spread, WIDEST_MARGIN)
-        slack = self._slack(comparison)
-        accepted = verdict.accepted = history.follow(comparison.level, rise, margin, pace)
-        scale = self._spreads / NORMAL_SPREADS
-        reading = history.read(comparison, accepted, margin, slack, scale)
-        limit = alarm_limit(accepted, margin, scale * GROWING_RISE) - accepted
-        verdict.quiet &= rise.typical - accepted < QUIET * limit
-        verdict.uneasy |= rise.typical - accepted > UNEASY * limit
-        verdict.imminent |= rise.latest - accepted > max(limit, LARGE_RISE) + slack
+        """Fill in what the level says, and return how many margins it has risen by."""
+        state, slack = self._state, self._slack(comparison)
+        accepted = verdict.accepted = state.level.follow(
+            comparison.level, rise, margin, comparison.pace
+        )
+        growing, large = state.level.limits(
+            comparison, accepted, margin, self._spreads / NORMAL_SPREADS
+        )
+        limit = min(growing + state.level.step, large)
+        verdict.quiet = rise.typical - accepted < QUIET_LEVEL * (limit - accepted)
+        verdict.uneasy = rise.typical - accepted > UNEASY * (growing - accepted)
+        verdict.imminent = rise.latest > large + slack
         verdict.limits["level"] = rise.centre + accepted + margin + slack
-        text = _times_normal("vibration", rise.typical - accepted)
-        if reading == "change":
+        if rise.sustained > limit + slack:
+            verdict.damage["level"] = _times_normal("vibration", rise.typical - accepted)
+        is_still_changed = state.is_changed and rise.typical > QUIET * margin
+        state.is_changed = is_still_changed or rise.sustained > margin + slack
+        if state.is_changed:
             verdict.change = _times_normal("vibration", rise.typical)
-        elif reading != "normal":
-            verdict.damage["level"] = text + (" after a gradual rise" * (reading == "growing"))
-        return self._spreads * (rise.sustained - accepted) / (margin + slack)
+        return (rise.sustained - accepted) / (margin + slack)
 
     def _slack(self, comparison: Comparison) -> float:
         """Return the rise in level that running in, or warming up, may still explain."""
@@ -102,6 +110,26 @@ class KlDetector:
             return run_in
         state.since_start += 1
         return max(run_in, WARM_UP_RISE)
+
+
+def _margins_needed(name: str, comparison: Comparison, margins: Values, accepted: float) -> float:
+    """Return by how many of its margins an indicator must rise to show damage."""
+    watched, rises = WATCHED[name], comparison.rises
+    borne_out = [
+        rises[each].sustained - accepted * (each == "level") > RISEN * margins[each]
+        for each in watched.witnesses
+        if each in rises
+    ]
+    return 1 if borne_out and all(borne_out) else watched.alone
+
+
+def _judge_signature(name: str, rise: Rise, limit: float, verdict: Verdict) -> None:
+    verdict.quiet &= rise.typical < QUIET * limit
+    verdict.uneasy |= rise.typical > UNEASY * limit
+    verdict.imminent |= rise.latest > limit
+    if rise.sustained > limit:
+        watched = WATCHED[name]
+        verdict.damage[name] = _times_normal(watched.subject, rise.typical / watched.scale)
 
 
 def _times_normal(subject: str, rise: float) -> str:

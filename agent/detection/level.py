@@ -5,7 +5,6 @@ growing. So the part of a rise that came in one step is excused, unless the whol
 """
 
 import math
-from typing import Literal
 
 from msgspec import Struct
 
@@ -14,14 +13,13 @@ from agent.detection.pace import Pace
 
 GROWING_RISE = math.log(1.5)  # More than warming up, or the seasons, do to a steady machine.
 LARGE_RISE = math.log(1.85)
-LARGE_RISE_AMONG_MODES = math.log(2.3)  # A machine that has some modes may have more.
+AMONG_MODES = math.log(1.25)  # Added to both, for a machine that has some modes may have more.
+BEYOND_CHANGE = math.log(1.1)  # An alarm takes at least this much more than a change does.
 WIDEST_MARGIN = math.log(3.0)  # However a machine wanders, and whatever has been accepted.
 NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
 LARGEST_ACCEPTED = math.log(2.6)
 LEAST_STEP = math.log(1.12)
 STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
-
-Reading = Literal["normal", "change", "growing", "large"]
 
 
 class LevelHistory(Struct, kw_only=True):
@@ -51,19 +49,23 @@ class LevelHistory(Struct, kw_only=True):
             self._subside(is_calm=level - normal < margin / 2, normal=normal, pace=pace)
         return max((centre if self.accepted is None else self.accepted) - centre, 0.0)
 
-    def read(
-        self, comparison: Comparison, accepted: float, margin: float, slack: float, scale: float
-    ) -> Reading:
-        """Name a rise. `margin` is the machine's own, and `scale` follows the sensitivity."""
-        rise = comparison.rises["level"].sustained
-        large = scale * (LARGE_RISE_AMONG_MODES if comparison.has_light_work else LARGE_RISE)
+    def limits(
+        self, comparison: Comparison, accepted: float, margin: float, scale: float
+    ) -> tuple[float, float]:
+        """Return the gradual rise and the whole rise over the centre that raise an alarm.
+
+        `margin` is the machine's own, and `scale` follows the sensitivity.
+        """
+        allowance = AMONG_MODES * comparison.has_light_work
+        growing, large = (
+            max(scale * (least + allowance), margin + BEYOND_CHANGE)
+            for least in (GROWING_RISE, LARGE_RISE)
+        )
         if self.visited is not None:
-            large = max(large, self.visited - (comparison.level - rise) - accepted + STILL)
-        if rise > alarm_limit(accepted, margin, large) + slack:
-            return "large"
-        if rise - self.step > alarm_limit(accepted, margin, scale * GROWING_RISE) + slack:
-            return "growing"
-        return "change" if rise > margin + slack else "normal"
+            centre = comparison.level - comparison.rises["level"].sustained
+            large = max(large, self.visited - centre - accepted + STILL)
+        widest = max(WIDEST_MARGIN, accepted + NARROWEST_MARGIN)
+        return min(accepted + growing, widest), min(accepted + large, widest)
 
     def _keep_records(self, level: float, pace: Pace) -> None:
         self.lagged.append(level)
@@ -96,8 +98,3 @@ class LevelHistory(Struct, kw_only=True):
                 self.accepted = max(min(self.visited, self.peak), normal)
             self.visited = self.peak
         self.step, self.peak, self.calm_frames = 0.0, None, 0
-
-
-def alarm_limit(accepted: float, margin: float, least: float) -> float:
-    """Return the rise over the baseline's centre at which the level raises an alarm."""
-    return min(accepted + max(least, margin), max(WIDEST_MARGIN, accepted + NARROWEST_MARGIN))

@@ -5,7 +5,7 @@ show, and rises with them. A sensor that rises while the source holds still has 
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from msgspec import Struct
 
@@ -32,6 +32,49 @@ class Symptom(Struct, frozen=True, kw_only=True):
     rises: Values  # Of its indicators. A band's is that of its level, not its share.
 
 
+class Neighbourhood(Struct, kw_only=True):
+    """What one sensor shows to the others on its machine, and what it feels of them."""
+
+    symptom: Symptom | None = None
+    source: str | None = None  # The neighbour whose damage this sensor feels.
+    unexplained_frames: int = 0
+    couplings: dict[str, float] = {}  # The most that can be coming from each unwell neighbour.
+
+    def listen(
+        self, own: Symptom, signs: list[str], neighbours: Sequence[Symptom], patience: int
+    ) -> None:
+        """Find the neighbour that explains all these signs. It outlasts a few frames of doubt."""
+        self.symptom = own
+        unwell = [each for each in neighbours if each.is_unwell and _is_fresh(each, own)]
+        self.couplings = {
+            each.sensor: min(
+                own.loudness / each.lasting_loudness, self.couplings.get(each.sensor, 1)
+            )
+            for each in unwell
+        }
+        if sources := [each for each in unwell if self._explains(each, own, signs)]:
+            source = max(sources, key=lambda each: each.loudness).sensor
+            if signs or self.source:
+                self.source, self.unexplained_frames = source, 0
+        elif self.source:
+            self.unexplained_frames += 1
+            if self.unexplained_frames > patience:
+                self.source = None
+
+    def _explains(self, other: Symptom, own: Symptom, signs: list[str]) -> bool:
+        lead = other.loudness / own.loudness
+        if lead * self.couplings[other.sensor] * COUPLING_SLACK < 1 or lead < 1 / LOUDER:
+            return False
+        if lead < LOUDER and "level" in signs:
+            return False
+        least = SHOWS_TOO if lead >= LOUDER else PLAINER
+        return all(
+            other.rises.get(name, 0.0) >= least * own.rises.get(name, math.inf)
+            for name in signs
+            if name != "level"
+        )
+
+
 def symptom_of(
     comparison: Comparison, sensor: str, time_s: float, interval_s: float, *, is_unwell: bool
 ) -> Symptom:
@@ -46,38 +89,6 @@ def symptom_of(
         lasting_loudness=_loudness(level.sustained, level.centre),
         rises={name: rise + rises["level"] * (name in SHARES) for name, rise in rises.items()},
     )
-
-
-class Coupling(Struct, kw_only=True):
-    """The most that can be reaching this sensor from each unwell one, as a share of it."""
-
-    shares: dict[str, float] = {}
-
-    def source(
-        self, own: Symptom, signs: Iterable[str], neighbours: Sequence[Symptom]
-    ) -> str | None:
-        """Follow a frame, and return the neighbour that explains all its `signs` of damage."""
-        unwell = [each for each in neighbours if each.is_unwell and _is_fresh(each, own)]
-        self.shares = {
-            each.sensor: min(own.loudness / each.lasting_loudness, self.shares.get(each.sensor, 1))
-            for each in unwell
-        }
-        signs = list(signs)
-        sources = [each for each in unwell if signs and self._explains(each, own, signs)]
-        return max(sources, key=lambda each: each.loudness).sensor if sources else None
-
-    def _explains(self, other: Symptom, own: Symptom, signs: list[str]) -> bool:
-        lead = other.loudness / own.loudness
-        if lead * self.shares[other.sensor] * COUPLING_SLACK < 1 or lead < 1 / LOUDER:
-            return False
-        if lead < LOUDER and "level" in signs:
-            return False
-        least = SHOWS_TOO if lead >= LOUDER else PLAINER
-        return all(
-            other.rises.get(name, 0.0) >= least * own.rises.get(name, math.inf)
-            for name in signs
-            if name != "level"
-        )
 
 
 def _is_fresh(other: Symptom, own: Symptom) -> bool:

@@ -13,7 +13,7 @@ SPARSE_SHARE = 4
 
 
 class Pace(NamedTuple):
-    """Spans, in frames."""
+    """Spans in frames, for one interval between frames."""
 
     persistence: int  # A rise must hold for this long.
     learning: int  # The baseline is too young to call the bearing healthy.
@@ -22,6 +22,11 @@ class Pace(NamedTuple):
     step: int  # A rise that takes no longer than this is a step.
     clearing: int  # A cause must be gone for at least this long.
     shift: int  # Long enough for a machine to have gone through its usual work.
+    interval_s: float
+
+    def lasting(self, duration_s: float) -> int:
+        """Return the frames in a duration, held between the persistence and twice that."""
+        return min(max(int(duration_s / self.interval_s), self.persistence), 2 * self.persistence)
 
 
 @lru_cache(maxsize=64)
@@ -41,4 +46,5 @@ def pace_for(interval_s: float) -> Pace:
         step=span(5 * MINUTE_S, 4, 30),
         clearing=span(15 * MINUTE_S, 15, 45),
         shift=span(12 * HOUR_S, 48, 720),
+        interval_s=interval_s,
     )

@@ -1,14 +1,17 @@
 """The indicators that detection watches, each joined over a sensor's channels as one logarithm.
 
-Joining the channels makes the result the same however a three-axis sensor is turned. Only `level`
-depends on how loud the machine is. The bands are taken as shares of it.
+The level is the RMS over the channels, which is the same however a three-axis sensor is turned.
+Only it depends on how loud the machine is. The bands are taken as shares of it.
 """
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from agent.bearing import BANDS
+from agent.detection.pace import HOUR_S, MINUTE_S
 from agent.indicators.reading import Indicators, level_g
 from agent.indicators.signatures import SIGNATURES
 
@@ -18,37 +21,42 @@ SHARES = (*BANDS, "tones")
 G_PER_MM_S = 0.1  # For a sensor that sends only velocity: true at 160 Hz, amid the ISO band.
 LEAST_SHARE = 1e-4  # Below this a band is rounding error.
 LEAST_LEVEL_G = 1e-15
+BALANCE_FRAMES = 60
+BURST_S = 2 * MINUTE_S  # Knocks come in bursts, which lift every band.
+NEVER = math.inf
 
 
 class Watched(NamedTuple):
-    """How one indicator is judged."""
+    """How one indicator is judged. Its margin is the rise at which it leaves its normal range.
+
+    A band's share drifts with the grease and the flow, so it is weak evidence alone. It is good
+    evidence when its `witnesses` have risen too: then what was added lies at a fault frequency.
+    """
 
     subject: str  # As an alert names it.
-    least_rise: float  # However steady the machine, a departure takes this rise in the logarithm.
-    shows_damage: bool  # Whether its growth points to the bearing, and not just to a change.
-    unmasking: float  # It may rise by this power of a fall in the level, with no damage.
+    least_rise: float  # However steady the machine, its margin is this wide, in the logarithm.
+    alone: float = NEVER  # Margins by which it must rise to show damage by itself.
+    witnesses: tuple[str, ...] = ()  # With all of these that are measured, one margin is enough.
+    lasts_s: float = 0.0  # How long a rise must hold, if that is longer than usual.
+    unmasking: float = 2.0  # It may rise by this power of a fall in the level, with no damage.
     scale: float = 1.0  # How far it moves when an amplitude moves by one in its logarithm.
     largest_fall: float = math.log(2.0)  # The end of a knock, or of a job, counts for no more.
-    patience: int = 1  # Times the usual persistence. Knocks come in bursts.
 
 
-def _band(name: str, *, shows_damage: bool) -> Watched:
-    return Watched(f"the {name.upper()} band's share", math.log(1.3), shows_damage, 2.0)
+def _band(name: str, *, is_fault: bool) -> Watched:
+    band = Watched(f"the {name.upper()} band's share", math.log(1.3), lasts_s=BURST_S)
+    return band._replace(alone=3, witnesses=("level", f"{name}_signature")) if is_fault else band
 
 
 def _signature(part: str) -> Watched:
-    return Watched(f"the signature of {part}", 1.8, True, 1.0, scale=3.0, largest_fall=2.0)
+    return Watched(f"the signature of {part}", 1.8, 1, unmasking=1, scale=3, largest_fall=2)
 
 
 WATCHED = {
-    "level": Watched("vibration", math.log(1.25), False, 0.0),
-    "kurtosis": Watched("kurtosis", math.log(1.8), True, 2.0, largest_fall=math.log(10), patience=2),
-    "tones": Watched("the hum at its fault frequencies", math.log(2.0), False, 2.0),
-    "bpfo": _band("bpfo", shows_damage=True),
-    "bpfi": _band("bpfi", shows_damage=True),
-    "bsf": _band("bsf", shows_damage=True),
-    "ftf": _band("ftf", shows_damage=False),
-    "shaft": _band("shaft", shows_damage=False),
+    "level": Watched("vibration", math.log(1.25), unmasking=0),
+    "kurtosis": Watched("kurtosis", math.log(1.8), 1, lasts_s=HOUR_S, largest_fall=math.log(10)),
+    "tones": Watched("the hum at its fault frequencies", math.log(2.0), witnesses=("level",)),
+    **{name: _band(name, is_fault=name in ("bpfo", "bpfi", "bsf")) for name in BANDS},
     "bpfo_signature": _signature("the outer race"),
     "bpfi_signature": _signature("the inner race"),
     "bsf_signature": _signature("the rolling elements"),
@@ -56,14 +64,58 @@ WATCHED = {
 }
 
 
-def damage_indicators(names: Collection[str]) -> frozenset[str]:
-    """Return those of a frame's indicators whose growth points to the bearing.
+class Balance(Struct, kw_only=True):
+    """How far each channel's shares usually lie below the highest channel's, as logarithms.
 
-    A band's share also grows with flow noise and with load. It only stands in for a signature
-    where there is none, as in a trend table.
+    A defect often shows on one axis alone, and that need not be the one with the largest share.
     """
-    stand_ins = SHARES if any(name in names for name in SIGNATURES) else ()
-    return frozenset(name for name in names if WATCHED[name].shows_damage and name not in stand_ins)
+
+    frames: int = 0
+    deficits: dict[str, Values] = {}
+
+    def joined(self, channels: dict[str, Indicators]) -> Values:
+        """Return those of WATCHED that the channels give."""
+        every = channels.values()
+        values = {"level": math.log(overall_level_g(every))}
+        if found := [each["kurtosis"] for each in every if "kurtosis" in each]:
+            values["kurtosis"] = math.log(max(*found, 1.0))
+        for channel, indicators in channels.items():
+            deficits = self.deficits.get(channel, {})
+            for name, share in _shares(indicators).items():
+                values[name] = max(share + deficits.get(name, 0.0), values.get(name, -math.inf))
+        for name in SIGNATURES:
+            if found := [each[name] for each in every if name in each]:
+                values[name] = max(found)
+        return values
+
+    def learn(self, channels: dict[str, Indicators]) -> None:
+        if self.frames >= BALANCE_FRAMES or len(channels) == 1:
+            return
+        self.frames += 1
+        shares = {channel: _shares(indicators) for channel, indicators in channels.items()}
+        earlier, self.deficits = self.deficits, {}
+        for channel, own in shares.items():
+            for name, share in own.items():
+                deficit = max(each.get(name, share) for each in shares.values()) - share
+                old = earlier.get(channel, {}).get(name, deficit)
+                self.deficits.setdefault(channel, {})[name] = old + (deficit - old) / self.frames
+
+    def by_channel(self, values: Values, channels: dict[str, Indicators]) -> dict[str, Values]:
+        """Undo `joined`, giving each channel its present part of the level."""
+        fixed = {name: values[name] for name in SIGNATURES if name in values}
+        if "kurtosis" in values:
+            fixed["kurtosis"] = math.exp(values["kurtosis"])
+        if "level" not in values:
+            return {channel: fixed for channel in channels if fixed}
+        gain = math.exp(values["level"]) / overall_level_g(channels.values())
+        result = {}
+        for channel, indicators in channels.items():
+            level, deficits = gain * channel_level_g(indicators), self.deficits.get(channel, {})
+            own = result[channel] = fixed | {"level": level}
+            for name in SHARES:
+                if name in values:
+                    own[name] = level * math.exp(values[name] - deficits.get(name, 0.0))
+        return result
 
 
 def channel_level_g(indicators: Indicators) -> float:
@@ -78,33 +130,10 @@ def overall_level_g(channels: Iterable[Indicators]) -> float:
     return max(math.hypot(*levels) / math.sqrt(len(levels)), LEAST_LEVEL_G)
 
 
-def watched_values(channels: list[Indicators]) -> Values:
-    """Return those of WATCHED that the channels give."""
-    values = {"level": math.log(overall_level_g(channels))}
-    if found := [each["kurtosis"] for each in channels if "kurtosis" in each]:
-        values["kurtosis"] = math.log(max(*found, 1.0))
-    levels = [(each, channel_level_g(each)) for each in channels]
-    for name in SHARES:
-        if found := [each[name] / own for each, own in levels if own and name in each]:
-            values[name] = math.log(max(*found, LEAST_SHARE))
-    for name in SIGNATURES:
-        if found := [each[name] for each in channels if name in each]:
-            values[name] = max(found)
-    return values
-
-
-def by_channel(values: Values, channels: dict[str, Indicators]) -> dict[str, Values]:
-    """Undo `watched_values`, giving each channel its present share of the levels."""
-    overall = overall_level_g(channels.values())
-    level = math.exp(values.get("level", 0.0))
-    fixed = {name: values[name] for name in SIGNATURES if name in values}
-    if "kurtosis" in values:
-        fixed["kurtosis"] = math.exp(values["kurtosis"])
-    levels = {name: level * math.exp(values[name]) for name in SHARES if name in values}
-    if "level" in values:
-        levels["level"] = level
-    shares = {name: channel_level_g(each) / overall for name, each in channels.items()}
+def _shares(indicators: Indicators) -> Values:
+    level = channel_level_g(indicators)
     return {
-        channel: fixed | {name: share * value for name, value in levels.items()}
-        for channel, share in shares.items()
+        name: math.log(max(indicators[name] / level, LEAST_SHARE))
+        for name in SHARES
+        if name in indicators and level
     }

@@ -96,7 +96,7 @@ class Monitor:
     @property
     def symptom(self) -> Symptom | None:
         """What the other sensors on this one's machine are told of it."""
-        return self._state.watch.symptom
+        return self._state.watch.neighbourhood.symptom
 
     def save(self) -> bytes:
         """Return the whole state, from which a new monitor goes on as this one would."""
@@ -245,9 +245,7 @@ class Monitor:
         age_s = clock.age_s + tick.passed_s if reading.age_s is None else reading.age_s
         pace = pace_for(interval_s)
         is_copy = digest in run.digests
-        moment = Moment(
-            self.name, tick.time_s, age_s, interval_s, pace, is_copy, context.running, neighbours
-        )
+        moment = Moment(self.name, tick.time_s, age_s, pace, is_copy, context.running, neighbours)
         finding = watch.examine(reading, sensor, moment)
         run.frames += 1
         if digest is not None:
@@ -267,7 +265,9 @@ class Monitor:
             warnings.append(NEVER_RAN)
         seen = observation_of(sensor, run, watch, reading, finding, tick.time_s)
         last = self.status
-        rul, inputs = run.forecast.update(seen, sensor, self._model, warnings, last and last.rul)
+        rul, inputs = run.forecast.update(
+            seen, sensor, self._model, warnings, last.rul if last else None
+        )
         status = frame_status(self.name, sensor, run, watch, reading, finding, seen, last)
         status = structs.replace(status, rul=rul, gap_s=tick.gap_s, warnings=warnings)
         changes = self._alert_changes(run, status, finding, pace)

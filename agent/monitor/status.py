@@ -7,7 +7,6 @@ from msgspec import structs
 from agent.alerts.book import Change
 from agent.alerts.wording import change_text, neighbour_text
 from agent.bearing import BANDS
-from agent.detection.watched import by_channel
 from agent.indicators.features import FEATURES
 from agent.indicators.reading import Reading
 from agent.indicators.signatures import SIGNATURES
@@ -102,7 +101,9 @@ def frame_status(
         signatures=_chosen(reading, SIGNATURES),
         kl=verdict.kl if verdict else {},
         threshold=verdict.threshold if verdict else None,
-        normal=by_channel(verdict.limits, reading.channels) if verdict else {},
+        normal=watch.baseline.balance.by_channel(verdict.limits, reading.channels)
+        if verdict
+        else {},
         velocity_mm_s=velocity,
         iso_zone=iso_zone(velocity, sensor.machine_class),
         evidence=evidence,

@@ -13,15 +13,16 @@ from agent.alerts.book import KINDS_AND_REASONS, AlertBook
 from agent.alerts.triggers import Triggers
 from agent.detection.alarm import Alarm
 from agent.detection.baseline import Baseline
+from agent.detection.damage import Damage
 from agent.detection.modes import MATURE_FRAMES, MOST_MODES, Mode
 from agent.detection.reference import Reference
 from agent.detection.rulsurv import RulsurvState
-from agent.detection.watched import Values, watched_values
+from agent.detection.watched import Balance, Values
 from agent.diagnosis.live import LiveDiagnosis
 from agent.messages import ALARMS, Condition, Evidence, Status
 from agent.monitor.clock import Clock
 from agent.monitor.memory import MonitorState, Run
-from agent.monitor.watch import Damage, Watch
+from agent.monitor.watch import Watch
 from agent.operating.rest import QUIET_SENSOR_G
 from agent.operating.sensor import Bias
 from agent.prognosis.forecast import Forecast
@@ -104,7 +105,10 @@ def upgraded(old: StateV1) -> MonitorState:
             signature=0.0,
         )
     return MonitorState(
-        watch=watch, run=old.run and _run(old.run), status=old.status, fingerprints=old.fingerprints
+        watch=watch,
+        run=_run(old.run) if old.run else None,
+        status=old.status,
+        fingerprints=old.fingerprints,
     )
 
 
@@ -155,12 +159,12 @@ def _baseline(old: _Kl) -> Baseline:
 
 
 def _means(channels: list[_Baseline]) -> Values:
-    return watched_values(
-        [
-            {
+    return Balance().joined(
+        {
+            str(place): {
                 "std" if name == "level" else name: math.exp(mean)
                 for name, mean in zip(each.names, each.mean, strict=True)
             }
-            for each in channels
-        ]
+            for place, each in enumerate(channels)
+        }
     )
