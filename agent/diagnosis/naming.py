@@ -2,15 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from agent.bearing import FittedBearing
 from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, Reader
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
 from agent.spectra.demodulation import View, other_demodulations, views_by
-from agent.spectra.lines import lines_of
-from agent.spectra.transforms import EnvelopeSpectrum
 
 SAME_FAMILY = 0.005
 LEAD = 1.25
@@ -36,7 +32,7 @@ def views_of(
 ) -> Iterator[View]:
     """Yield the views that were measured and the plain spectrum, and with `search` all others."""
     yield from signal.views
-    yield _tones_view(signal, speed.shaft_hz)
+    yield signal.tones
     if search:
         orders = (bearing.fault_orders["inner_race"] for bearing in bearings)
         highest_hz = min(orders, default=USUAL_INNER_ORDER) * speed.shaft_hz
@@ -101,19 +97,3 @@ def _is_claimed_by(other: Candidate, own: Candidate) -> bool:
 def _has_its_sidebands(candidate: Candidate) -> bool:
     is_carried = candidate.bearing is not None and candidate.fault in candidate.bearing.carriers
     return is_carried and candidate.sidebands.ratio >= MODULATED
-
-
-def _tones_view(signal: Signal, shaft_hz: float) -> View:
-    """Return the plain spectrum as a view, in which depth is a share of the channel's RMS."""
-    spectrum = signal.steady
-    _, stop = spectrum.bin_range(0, signal.top_hz + spectrum.bin_hz)
-    amplitude_g = np.abs(spectrum.bins[:stop]) * np.float32(2 / spectrum.sample_count)
-    power = float(np.vdot(spectrum.bins, spectrum.bins).real)
-    whole = EnvelopeSpectrum(
-        amplitude_g=amplitude_g,
-        mean_g=(2 * power / (len(spectrum.bins) * spectrum.sample_count)) ** 0.5,
-        bin_hz=spectrum.bin_hz,
-        duration_s=signal.envelope.duration_s,
-        band_hz=(0.0, round(stop * spectrum.bin_hz, 1)),
-    )
-    return View("tones", whole, lines_of(amplitude_g, spectrum.bin_hz, shaft_hz))

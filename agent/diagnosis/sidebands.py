@@ -8,10 +8,9 @@ from agent.indicators.bands import FEWEST_PERIODS
 from agent.messages import Line
 from agent.numerics import Flags, Floats
 from agent.spectra.families import CLEAR_DB, SMEAR, Family, line_near
-from agent.spectra.lines import Lines, steps_between
+from agent.spectra.lines import STANDS_OUT, Lines, steps_between
 
 STEPS = np.array([-2.0, -1.0, 1.0, 2.0])
-STANDS_OUT = 1.5  # Over the other teeth of a comb, for a line to be more than one of them.
 SLOWEST_COMB = 0.3  # In orders. No cage turns more slowly.
 
 

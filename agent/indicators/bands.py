@@ -54,54 +54,58 @@ def band_levels(envelope: EnvelopeSpectrum, frequencies_hz: dict[Band, float]) -
     """Return, in g, each given band's level over its harmonics, and its first line alone."""
     centres = np.array(list(frequencies_hz.values()), np.float64) / envelope.bin_hz
     bins_per_line = 1 / (envelope.bin_hz * envelope.duration_s)  # Above 1 if the frame was padded.
-    joined, lines = _levels(
-        envelope.amplitude_g, centres, LINE_HALF_WIDTH_HZ / envelope.bin_hz, bins_per_line
-    ).tolist()
-    levels: dict[str, float] = dict(zip(frequencies_hz, joined, strict=True))
-    levels.update(zip([f"{band}_line" for band in frequencies_hz], lines, strict=True))
+    found = np.empty((2, len(centres)))
+    _levels(envelope.amplitude_g, centres, LINE_HALF_WIDTH_HZ / envelope.bin_hz, found)
+    levels: dict[str, float] = {}
+    for band, power, line in zip(frequencies_hz, *found.tolist(), strict=True):
+        levels[band], levels[f"{band}_line"] = math.sqrt(power / bins_per_line), line
     return levels
 
 
-def has_tones(frequencies_hz: dict[Band, float], duration_s: float) -> bool:
-    """Whether the bins are finer than the tolerance. Wider ones let the shaft's harmonics in."""
-    return frequencies_hz.get("bpfo", 0.0) * TOLERANCE * duration_s >= 1
+def tone_frequencies_hz(frequencies_hz: dict[Band, float], duration_s: float) -> tuple[float, ...]:
+    """Return the harmonics of TONE_BANDS in rising order, or none if the frame is too short.
+
+    Bins that are wider than the tolerance would let the shaft's harmonics in.
+    """
+    if frequencies_hz.get("bpfo", 0.0) * TOLERANCE * duration_s < 1:
+        return ()
+    firsts_hz = [frequencies_hz[band] for band in TONE_BANDS if band in frequencies_hz]
+    return tuple(sorted(order * hz for hz in firsts_hz for order in range(1, HARMONICS + 1)))
 
 
-def tone_level(spectrum: Spectrum, frequencies_hz: dict[Band, float]) -> float:
-    """Return the RMS, in g, of the plain spectrum around the harmonics of TONE_BANDS."""
-    centres_hz = [frequencies_hz[band] for band in TONE_BANDS if band in frequencies_hz]
-    power = _tone_power(spectrum.bins, np.array(centres_hz, np.float64) / spectrum.bin_hz)
+def tone_level(spectrum: Spectrum, tones_hz: tuple[float, ...]) -> float:
+    """Return the RMS, in g, of the plain spectrum around some rising frequencies."""
+    power = _tone_power(spectrum.bins, np.array(tones_hz) / spectrum.bin_hz)
     return math.sqrt(power / (len(spectrum.bins) * spectrum.sample_count))
 
 
 @finite_kernel
 def _tone_power(bins: Complexes, centres: Floats) -> float:
     power, counted = 0.0, 0  # Harmonics of two bands may share bins, which count once.
-    for centre in np.sort(np.outer(centres, np.arange(1.0, HARMONICS + 1)).ravel()):
-        start, stop = _around(centre, centre * TOLERANCE, 1.0)
-        for value in bins[max(start, counted) : stop]:
-            power += value.real**2 + value.imag**2
+    for centre in centres:
+        start, stop = _around(centre, max(centre * TOLERANCE, 1.0), len(bins))
+        for index in range(max(start, counted), stop):
+            power += bins[index].real * bins[index].real + bins[index].imag * bins[index].imag
         counted = stop
     return power
 
 
 @finite_kernel
-def _levels(amplitude: Floats, centres: Floats, line_width: float, bins_per_line: float) -> Floats:
-    levels = np.zeros((2, len(centres)))
-    for band, centre in enumerate(centres):
-        power = 0.0
+def _levels(amplitude: Floats, centres: Floats, line_width: float, levels: Floats) -> None:
+    """Fill in the power around each centre's harmonics, and the mean around its first."""
+    for band in range(len(centres)):
+        power = total = 0.0
         for harmonic in range(1, HARMONICS + 1):
-            start, stop = _around(harmonic * centre, harmonic * centre * TOLERANCE, 1.0)
-            for value in amplitude[start:stop]:
-                power += value * value
-        levels[0, band] = math.sqrt(power / bins_per_line)
-        start, stop = _around(centre, line_width, 0.5)
-        line = amplitude[start:stop]
-        levels[1, band] = line.sum() / max(len(line), 1)
-    return levels
+            centre = harmonic * centres[band]
+            start, stop = _around(centre, max(centre * TOLERANCE, 1.0), len(amplitude))
+            for index in range(start, stop):
+                power += amplitude[index] * amplitude[index]
+        start, stop = _around(centres[band], max(line_width, 0.5), len(amplitude))
+        for index in range(start, stop):
+            total += amplitude[index]
+        levels[0, band], levels[1, band] = power, total / max(stop - start, 1)
 
 
 @finite_kernel
-def _around(centre: float, half_width: float, narrowest: float) -> tuple[int, int]:
-    reach = max(half_width, narrowest)
-    return max(math.ceil(centre - reach), 1), math.floor(centre + reach) + 1
+def _around(centre: float, reach: float, count: int) -> tuple[int, int]:
+    return max(math.ceil(centre - reach), 1), min(math.floor(centre + reach) + 1, count)

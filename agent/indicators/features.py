@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics import Floats, finite_kernel
+from agent.numerics import Floats, Integers, finite_kernel
 
 # A model file carries these definitions, and is refused if they ever differ.
 FEATURES = {
@@ -39,13 +39,16 @@ class Waveform(NamedTuple):
 
 def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
     """Return the FEATURES of one channel of a frame. A ratio to zero is given as zero."""
-    low, high, repeats = _extremes(samples)
+    ends = np.empty(2, np.float32)
+    repeats = _extremes(samples.view(np.int32), ends.view(np.int32))
+    low, high = ends.tolist()
     mean, absolute_mean, root_mean = _means(samples)
     std = skewness = kurtosis = entropy = 0.0
     at_rails, levels = 1.0, 1
     if high - low > _TINY_G:
         std, skewness, kurtosis, at_rails = _moments(samples, low, high, mean)
-        entropy, levels = _entropy(samples, low, high)
+        counts, bins = np.zeros(ENTROPY_BINS, np.uint32), np.empty(_BLOCK, np.uint32)
+        entropy, levels = _entropy(samples, low, high, counts, bins)
     rms = math.hypot(std, mean)
     peak = max(-low, high)
     features = {
@@ -66,13 +69,12 @@ def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
 
 
 @finite_kernel
-def _extremes(samples: Floats) -> tuple[float, float, int]:
-    """Return the minimum, the maximum, and how many samples equal the one before.
+def _extremes(bits: Integers, ends: Integers) -> int:
+    """Put the minimum and the maximum in `ends`, and return how many samples equal the one before.
 
     Integer comparisons vectorise where float ones do not. A float's bits sort like the float
     once those of a negative number are flipped, and flipping them again brings it back.
     """
-    bits = samples.view(np.int32)
     low, high = np.int32(2**31 - 1), np.int32(-(2**31))
     for index in range(len(bits)):
         key = np.int32(bits[index] ^ ((bits[index] >> 31) & 0x7FFFFFFF))
@@ -81,9 +83,8 @@ def _extremes(samples: Floats) -> tuple[float, float, int]:
     later = bits[1:]
     for index in range(len(later)):
         repeats = np.int32(repeats + (later[index] == bits[index]))
-    keys = np.array([low, high], np.int32)
-    ends = (keys ^ ((keys >> 31) & 0x7FFFFFFF)).astype(np.int32).view(np.float32)
-    return np.float64(ends[0]), np.float64(ends[1]), int(repeats)
+    ends[0], ends[1] = low ^ ((low >> 31) & 0x7FFFFFFF), high ^ ((high >> 31) & 0x7FFFFFFF)
+    return int(repeats)
 
 
 @finite_kernel
@@ -131,11 +132,12 @@ def _moments(
 
 
 @finite_kernel
-def _entropy(samples: Floats, low: float, high: float) -> tuple[float, int]:
+def _entropy(
+    samples: Floats, low: float, high: float, counts: Integers, bins: Integers
+) -> tuple[float, int]:
+    """`counts` starts as zeros, and `bins` is room for one block."""
     floor, scale = np.float32(low), np.float32(ENTROPY_BINS / (high - low))
     last_bin = np.float32(ENTROPY_BINS - 1)
-    counts = np.zeros(ENTROPY_BINS, np.uint32)
-    bins = np.empty(_BLOCK, np.uint32)
     for start in range(0, len(samples), _BLOCK):
         block = samples[start : start + _BLOCK]
         for index in range(len(block)):  # Apart from the counting, this loop vectorises.

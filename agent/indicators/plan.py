@@ -4,11 +4,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from agent.bearing import Band, Fault, FittedBearing
-from agent.indicators.bands import demodulation_band, has_tones, unresolved_bands
+from agent.indicators.bands import demodulation_band, tone_frequencies_hz, unresolved_bands
 from agent.indicators.signatures import FAMILY_ORDERS, Search, search_for
+from agent.numerics import Floats
 from agent.spectra.transforms import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
 
-ENVELOPE_REACH = 6.0  # The envelope spectrum is kept up to this multiple of the highest fault.
+ENVELOPE_REACH = 6.0  # Spectra are kept up to this multiple of the highest fault frequency,
+FAMILY_REACH = 3.2  # or with no bearing, to this multiple of the highest that is searched.
+FEWEST_ORDERS = 17.0  # Ten harmonics of the fastest speed that a stated one is checked against.
 USUAL_RPM = 1500.0  # Sets the envelope spectrum's reach when nothing says the speed.
 
 _BAND_OF: dict[Fault, Band] = {"outer_race": "bpfo", "inner_race": "bpfi", "ball": "bsf"}
@@ -22,7 +25,8 @@ class Plan(NamedTuple):
     resolved_hz: dict[Band, float]
     search: Search
     velocity_band_hz: tuple[float, float] | None
-    has_tones: bool
+    tones_hz: tuple[float, ...]
+    hum_orders: Floats
     warnings: tuple[str, ...]
 
 
@@ -42,13 +46,16 @@ def frame_plan(
     unresolved = unresolved_bands(frequencies_hz, band_hz, duration_s)
     velocity_band_hz, velocity_warnings = _velocity_band(shaft_rpm, sample_rate_hz, duration_s)
     highest = max((max(each.fault_orders.values()) for each in bearings), default=None)
+    top_order = ENVELOPE_REACH * highest if highest else FAMILY_REACH * FAMILY_ORDERS[1]
+    resolved_hz = {band: hz for band, hz in frequencies_hz.items() if band not in unresolved}
     return Plan(
         band_hz,
-        shaft_hz * (ENVELOPE_REACH * highest if highest else 3.2 * FAMILY_ORDERS[1]),
-        {band: hz for band, hz in frequencies_hz.items() if band not in unresolved},
+        shaft_hz * max(top_order, FEWEST_ORDERS),
+        resolved_hz,
         search_for(bearings, tuple(f for f, band in _BAND_OF.items() if band not in unresolved)),
         velocity_band_hz,
-        has_tones(frequencies_hz, duration_s),
+        tone_frequencies_hz(resolved_hz, duration_s),
+        search_for(bearings, ("outer_race", "inner_race")).orders,
         (*unresolved.values(), *velocity_warnings),
     )
 

@@ -12,7 +12,7 @@ from agent.indicators.bands import LINES, band_levels, tone_level
 from agent.indicators.features import FEATURES, Waveform, time_features
 from agent.indicators.plan import USUAL_RPM, Plan, frame_plan
 from agent.indicators.signal import Signal, signal_of
-from agent.indicators.signatures import SIGNATURES, signatures
+from agent.indicators.signatures import HUM_SIGNATURE, SIGNATURES, hum_signature, signatures
 from agent.indicators.survey import MeasureMemory
 from agent.numerics import Floats
 from agent.operating.speed import Speed, stated_speed
@@ -34,9 +34,17 @@ __all__ = [
 ]
 
 # Every indicator that a channel can have. Stored history depends on the order: only append.
-INDICATORS = (*FEATURES, "mean", "velocity_mm_s", *BANDS, *LINES, "tones", *SIGNATURES)
+INDICATORS = (
+    *FEATURES,
+    "mean",
+    "velocity_mm_s",
+    *BANDS,
+    *LINES,
+    "tones",
+    *SIGNATURES,
+    HUM_SIGNATURE,
+)
 
-TONE_ORDERS = 17.0  # Ten harmonics of the fastest speed that is searched.
 NO_PULSES = "the tachometer channel holds no regular pulses"
 
 Indicators = dict[str, float]
@@ -127,59 +135,62 @@ def _measured(
     memory: MeasureMemory | None,
     warp: Warp | None,
 ) -> Reading:
-    """Find the speed from the channels' lines, and then all that depends on it."""
+    """Demodulate at a rough speed, find the true one from the lines, and measure at that."""
     spectra = [each.spectrum for each in channels.values()]
     rate_hz = spectra[0].sample_rate_hz
     kind = (rate_hz, spectra[0].sample_count / rate_hz, sensor.demodulation_hz)
-    speed = reading.speed
-    is_turning = speed is not None and speed.rpm > 0
-    rough_rpm = (speed.rpm if speed else None) or sensor.nominal_rpm
+    speed = reading.speed if reading.speed and reading.speed.rpm > 0 else None
+    rough_rpm = speed.rpm if speed else sensor.nominal_rpm
+    rough_hz = (rough_rpm or USUAL_RPM) / 60
     searched = sensor.speed_range_rpm if speed and not speed.is_sure else None
     plan = frame_plan(sensor.bearings, searched[1] if searched else rough_rpm, *kind)
-    rough_hz = (rough_rpm or USUAL_RPM) / 60
 
     loudest_g = max(each.features["std"] for each in channels.values())
-    survey = memory is not None and is_turning and memory.is_survey_due(reading.time_s, loudest_g)
+    survey = bool(memory and speed and memory.is_survey_due(reading.time_s, loudest_g))
     memory = memory or MeasureMemory()
-    if is_turning and warp is None:
+    if speed and warp is None:
         warp = memory.warp(spectra, plan.band_hz, rough_hz, survey=survey)
     signals = {
-        name: signal_of(each.waveform, each.spectrum, plan.band_hz, plan.top_hz, rough_hz, warp)
+        name: signal_of(each.waveform, each.spectrum, each.features["std"], plan, rough_hz, warp)
         for name, each in channels.items()
     }
-    if speed and is_turning and speed.found_rpm is None:
-        top_hz = TONE_ORDERS * (searched[1] / 60 if searched else rough_hz)
-        lines = [
-            ChannelLines(s.tones(top_hz, rough_hz), s.views[0].lines) for s in signals.values()
-        ]
-        speed = (
-            memory.speeds.estimate(lines, searched)
-            if searched
-            else memory.speeds.check(lines, speed)
-        )
+    if speed and speed.found_rpm is None:
+        lines = [ChannelLines(each.tones.lines, each.views[0].lines) for each in signals.values()]
+        track = memory.speeds
+        speed = track.estimate(lines, searched) if searched else track.check(lines, speed)
+        memory.note(speed)
 
     # A stated speed that is in doubt still serves the trends, for they only need to be consistent.
-    is_guess = speed is None or (speed.source == "estimate" and not speed.is_sure)
+    shaft_hz = speed.shaft_hz if speed and (speed.is_sure or not searched) else None
     if speed and speed.source == "estimate":
-        plan = frame_plan(sensor.bearings, None if is_guess else speed.rpm, *kind)
-    indicators = {name: channels[name].features | _levels(s, plan) for name, s in signals.items()}
-    if speed and is_turning and not is_guess and plan.search.names:
-        for name, signal in signals.items():
-            signals[name] = memory.with_chosen_band(
-                name, signal, speed.shaft_hz, plan.search.orders, survey=survey
-            )
-            lines_seen = [view.lines for view in signals[name].views]
-            indicators[name] |= signatures(lines_seen, speed.shaft_hz, plan.search)
+        plan = frame_plan(sensor.bearings, speed.rpm if shaft_hz else None, *kind)
+    if shaft_hz and plan.search.names:
+        if survey:
+            memory.choose_band(signals, shaft_hz, plan.search.orders)
+        signals = memory.with_chosen_band(signals, shaft_hz)
     warnings = (*reading.warnings, *plan.warnings)
     if any(each.had_spikes for each in channels.values()):
         warnings += (spikes.WARNING,)
-    return replace(reading, channels=indicators, signals=signals, warnings=warnings, speed=speed)
+    return replace(
+        reading,
+        channels={
+            name: channels[name].features | _from_spectra(signal, plan, shaft_hz)
+            for name, signal in signals.items()
+        },
+        signals=signals,
+        warnings=warnings,
+        speed=speed or reading.speed,
+    )
 
 
-def _levels(signal: Signal, plan: Plan) -> Indicators:
-    levels = {}
+def _from_spectra(signal: Signal, plan: Plan, shaft_hz: float | None) -> Indicators:
+    found = band_levels(signal.envelope, plan.resolved_hz)
     if plan.velocity_band_hz:
-        levels["velocity_mm_s"] = velocity_rms_mm_s(signal.spectrum, plan.velocity_band_hz)
-    if plan.has_tones:
-        levels["tones"] = tone_level(signal.spectrum, plan.resolved_hz)
-    return levels | band_levels(signal.envelope, plan.resolved_hz)
+        found["velocity_mm_s"] = velocity_rms_mm_s(signal.spectrum, plan.velocity_band_hz)
+    if plan.tones_hz:
+        found["tones"] = tone_level(signal.spectrum, plan.tones_hz)
+    if shaft_hz and plan.search.names:
+        found |= signatures([view.lines for view in signal.views], shaft_hz, plan.search)
+    if shaft_hz and plan.tones_hz:
+        found[HUM_SIGNATURE] = hum_signature(signal.tones.lines, shaft_hz, plan.hum_orders)
+    return found

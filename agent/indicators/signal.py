@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from agent.indicators.features import Waveform
-from agent.spectra.demodulation import View, view_of
-from agent.spectra.lines import Lines, lines_of
+from agent.indicators.plan import Plan
+from agent.spectra.demodulation import View, tones_view, view_of
 from agent.spectra.tracking import Warp, steadied
 from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
 
@@ -14,14 +12,15 @@ from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectr
 class Signal(NamedTuple):
     """What only a waveform can give for a channel.
 
-    `spectrum` and `envelope` are of the samples as they came. `steady` and `views` follow the
-    shaft where its speed drifted. The first view is of the watched band.
+    `spectrum` and `envelope` are of the samples as they came. `steady`, `tones` and `views` follow
+    the shaft where its speed drifted. The first view is of the watched band.
     """
 
     waveform: Waveform
     spectrum: Spectrum
     envelope: EnvelopeSpectrum
     steady: Spectrum
+    tones: View
     views: tuple[View, ...]
 
     @property
@@ -29,22 +28,19 @@ class Signal(NamedTuple):
         """How far the envelope spectrum reaches."""
         return (len(self.envelope.amplitude_g) - 1) * self.envelope.bin_hz
 
-    def tones(self, top_hz: float, shaft_hz: float) -> Lines:
-        """Return the lines of the plain spectrum up to a frequency, as magnitudes of its bins."""
-        _, stop = self.steady.bin_range(0, top_hz)
-        return lines_of(np.abs(self.steady.bins[:stop]), self.steady.bin_hz, shaft_hz)
-
 
 def signal_of(
     waveform: Waveform,
     spectrum: Spectrum,
-    band_hz: tuple[float, float],
-    top_hz: float,
+    level_g: float,
+    plan: Plan,
     shaft_hz: float,
     warp: Warp | None,
 ) -> Signal:
-    """Demodulate a channel's watched band."""
-    envelope = envelope_spectrum_of(spectrum, band_hz, top_hz)
+    """Demodulate a channel's watched band, and find the lines of both spectra."""
+    envelope = envelope_spectrum_of(spectrum, plan.band_hz, plan.top_hz)
     steady = spectrum if warp is None else steadied(spectrum, warp)
-    watched = envelope if warp is None else envelope_spectrum_of(steady, band_hz, top_hz)
-    return Signal(waveform, spectrum, envelope, steady, (view_of("watched", watched, shaft_hz),))
+    watched = envelope if warp is None else envelope_spectrum_of(steady, plan.band_hz, plan.top_hz)
+    tones = tones_view(steady, level_g, plan.top_hz, shaft_hz)
+    views = (view_of("watched", watched, shaft_hz),)
+    return Signal(waveform, spectrum, envelope, steady, tones, views)

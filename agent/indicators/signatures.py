@@ -23,6 +23,7 @@ SIGNATURE_OF: dict[Fault, str] = {
 }
 FAMILY_SIGNATURE = "family_signature"
 SIGNATURES = (*SIGNATURE_OF.values(), FAMILY_SIGNATURE)
+HUM_SIGNATURE = "hum_signature"  # Apart from the others, for it is above 0 on sound bearings too.
 
 TOLERANCE = 0.04  # Slip and the contact angle under load, and a speed that is a little off.
 FAMILY_ORDERS = (2.2, 16.0)  # From the outer race of six balls to the inner race of 28 rollers.
@@ -58,7 +59,20 @@ def search_for(bearings: tuple[FittedBearing, ...], faults: tuple[Fault, ...]) -
 
 def signatures(spectra: list[Lines], shaft_hz: float, search: Search) -> dict[str, float]:
     """Return the highest signatures among the lines of a channel's envelope spectra."""
+    others = (lines.off_harmonics(shaft_hz, but_lone=True) for lines in spectra)
     hz, orders = search.orders * shaft_hz, ORDERS[:HARMONICS]
-    sums = (lines.off_harmonics(shaft_hz).comb(hz, orders, SMEAR).sum(axis=0) for lines in spectra)
-    best = np.maximum.reduceat(reduce(np.maximum, sums), search.starts)
+    sums = reduce(np.maximum, (lines.comb(hz, orders, SMEAR).sum(axis=0) for lines in others))
+    best = np.maximum.reduceat(sums, search.starts)
     return dict(zip(search.names, best.tolist(), strict=True))
+
+
+def hum_signature(tones: Lines, shaft_hz: float, orders: Floats) -> float:
+    """Return the highest signature of a race in the plain spectrum.
+
+    A dent makes the shaft dip as each element passes, before any edge is sharp enough to ring.
+    The plain spectrum also holds other machines' tones, so the highest harmonic is left out, and
+    the others stand for all three.
+    """
+    teeth = tones.off_harmonics(shaft_hz).comb(orders * shaft_hz, ORDERS[:HARMONICS], SMEAR)
+    lesser = teeth.sum(axis=0) - teeth.max(axis=0)
+    return float(lesser.max()) * HARMONICS / (HARMONICS - 1)

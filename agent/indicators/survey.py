@@ -6,23 +6,25 @@ from msgspec import Struct, field
 
 from agent.indicators.signal import Signal
 from agent.numerics import Floats
-from agent.operating.speed import SpeedTrack
+from agent.operating.speed import Speed, SpeedTrack
 from agent.spectra.demodulation import Demodulation, clearest, other_demodulations, views_by
 from agent.spectra.tracking import Warp, warp_from_signal
 from agent.spectra.transforms import Spectrum
 
-SURVEY_FRAMES = 64
+SURVEY_FRAMES = 256
 SURVEY_S = 6 * 3600.0
 SURVEY_LEVEL = 2.0  # Times the loudest frame surveyed: a first start, or something new.
 FOLLOWED_FRAMES = 8  # In which drift is still looked for, once it has been seen.
+SEEN_FRAMES = 8  # In turn, after which the loss of the shaft's lines suggests drift.
 
 
 class MeasureMemory(Struct, kw_only=True, omit_defaults=True):
     """What earlier frames of a sensor tell about how to measure the next."""
 
     speeds: SpeedTrack = field(default_factory=SpeedTrack)
-    bands: dict[str, Demodulation] = {}
+    chosen: tuple[str, Demodulation] | None = None  # A channel, and the band that shows a fault.
     following: int = 0
+    seen_frames: int = 0
     until_survey: int = 0
     surveyed_s: float = 0.0
     surveyed_g: float = 0.0
@@ -53,20 +55,34 @@ class MeasureMemory(Struct, kw_only=True, omit_defaults=True):
         self.following = FOLLOWED_FRAMES if warp else max(self.following - 1, 0)
         return warp
 
-    def with_chosen_band(
-        self, channel: str, signal: Signal, shaft_hz: float, orders: Floats, *, survey: bool
-    ) -> Signal:
-        """Add the view in which a survey found impacts that the watched band hides.
+    def note(self, speed: Speed) -> None:
+        """Drift smears the shaft's lines, so look for it in the frame after they are lost."""
+        if speed.found_rpm is None and self.seen_frames == SEEN_FRAMES:
+            self.following = max(self.following, 1)
+        self.seen_frames = min(self.seen_frames + 1, SEEN_FRAMES) if speed.found_rpm else 0
+
+    def choose_band(self, signals: dict[str, Signal], shaft_hz: float, orders: Floats) -> None:
+        """Look for impacts that the watched band of every channel hides.
 
         A band is chosen only for impacts that no sound bearing makes. Choosing the best of many
         bands on a healthy machine would lift its signatures, as damage does.
         """
-        rest = (signal.steady, signal.top_hz, shaft_hz)
-        if survey and not clearest(signal.views, shaft_hz, orders):
-            highest_hz = min(float(orders.max()), 2.5 * float(orders.min())) * shaft_hz
+        if clearest((each.views[0] for each in signals.values()), shaft_hz, orders):
+            self.chosen = None
+            return
+        highest_hz = min(float(orders.max()), 2.5 * float(orders.min())) * shaft_hz
+        best_score = 0.0
+        for channel, signal in signals.items():
             others = other_demodulations(signal.steady, signal.envelope, highest_hz)
-            if chosen := clearest(views_by(others, *rest), shaft_hz, orders):
-                self.bands[channel] = chosen
-        if channel not in self.bands:
-            return signal
-        return signal._replace(views=(*signal.views, *views_by([self.bands[channel]], *rest)))
+            views = views_by(others, signal.steady, signal.top_hz, shaft_hz)
+            if (found := clearest(views, shaft_hz, orders)) and found[1] > best_score:
+                self.chosen, best_score = (channel, found[0]), found[1]
+
+    def with_chosen_band(self, signals: dict[str, Signal], shaft_hz: float) -> dict[str, Signal]:
+        """Add the view that a survey chose, if there is one."""
+        if self.chosen is None or self.chosen[0] not in signals:
+            return signals
+        channel, demodulation = self.chosen
+        signal = signals[channel]
+        added = views_by([demodulation], signal.steady, signal.top_hz, shaft_hz)
+        return signals | {channel: signal._replace(views=(*signal.views, *added))}

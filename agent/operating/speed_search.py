@@ -6,20 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.numerics import Floats
-from agent.spectra.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, steps_between
+from agent.spectra.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, highest_teeth, steps_between
 
 ORDERS = np.arange(1.0, 11.0)
-ENVELOPE_ORDERS = 3  # Higher ones are crowded by the bearing's own lines.
+ENVELOPE_ORDERS = 2  # No bearing strikes this seldom. Higher orders may be a fault's.
 ENVELOPE_WEIGHT = 0.5
 SAME_PEAK = round(0.05 / COMB_STEP)
 WELL_BELOW = round(0.35 / COMB_STEP)
 SLOWER_COMB_PENALTY = 0.5
+MOST_OVER_OWN = 1.5
 MAINS_HZ = (50.0, 60.0)
 MAINS_WANDER = 0.002  # A grid keeps within this of its frequency.
 MAINS_DISCOUNT = 0.6
 
 # Half of a fault's frequency has harmonics too, but only every second one. So a comb is also
 # weighed without its multiples of each small prime, and the worst of those counts for half.
+# It also bounds the score: many bearings strike about three times a turn, and a strong fault's
+# harmonics alone must not pass for the shaft's.
 _WEIGHTS = ORDERS**-0.65
 _SIEVES = np.array([_WEIGHTS, *(_WEIGHTS * (ORDERS % prime != 0) for prime in (2, 3, 5))])
 _SIEVES *= _WEIGHTS.sum() / _SIEVES.sum(axis=1, keepdims=True)
@@ -46,13 +49,15 @@ class Combs:
     """The score of every fundamental within a range of speeds."""
 
     def __init__(self, channels: Sequence[ChannelLines], low_hz: float, high_hz: float) -> None:
+        tones, envelopes = zip(*channels, strict=True)
         self.hz = steps_between(low_hz, high_hz)
-        self._tones = _highest([each.tones for each in channels], self.hz, ORDERS)
-        beats = _highest([each.beats for each in channels], self.hz, ORDERS[:ENVELOPE_ORDERS])
+        self._tones = highest_teeth(tones, self.hz, ORDERS, SYNCHRONOUS_SHARE)
+        beats = highest_teeth(envelopes, self.hz, ORDERS[:ENVELOPE_ORDERS], SYNCHRONOUS_SHARE)
         teeth = self._tones.copy()
         teeth[:ENVELOPE_ORDERS] += ENVELOPE_WEIGHT * beats
         sieved = _SIEVES @ teeth
-        self.scores = (sieved[0] + sieved.min(axis=0)) / 2
+        own = sieved.min(axis=0)
+        self.scores = np.minimum((sieved[0] + own) / 2, MOST_OVER_OWN * own)
         for mains_hz in MAINS_HZ:  # Hum has harmonics, but a shaft also modulates once a turn.
             if low_hz <= mains_hz <= high_hz:
                 reach_hz = max(MAINS_WANDER * mains_hz, channels[0].tones.bin_hz / 2)
@@ -77,10 +82,3 @@ class Combs:
     def _shaft(self, top: int, score: float, rival: float) -> Shaft:
         tones = self._tones[:, top]
         return Shaft(*map(float, (self.hz[top], score, rival, tones[0], _WEIGHTS @ tones)))
-
-
-def _highest(channels: list[Lines], hz: Floats, orders: Floats) -> Floats:
-    teeth = channels[0].comb(hz, orders, SYNCHRONOUS_SHARE)
-    for lines in channels[1:]:
-        np.maximum(teeth, lines.comb(hz, orders, SYNCHRONOUS_SHARE), out=teeth)
-    return teeth

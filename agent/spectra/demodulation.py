@@ -68,6 +68,17 @@ def view_of(method: Method, envelope: EnvelopeSpectrum, shaft_hz: float) -> View
     return View(method, envelope, lines_of(envelope.amplitude_g, envelope.bin_hz, shaft_hz))
 
 
+def tones_view(spectrum: Spectrum, level_g: float, top_hz: float, shaft_hz: float) -> View:
+    """Return the plain spectrum as a view, in which depth is a share of the channel's RMS."""
+    bin_hz = spectrum.bin_hz
+    amplitude_g = np.abs(spectrum.bins[: math.ceil(top_hz / bin_hz) + 1])
+    amplitude_g *= 2 / spectrum.sample_count
+    duration_s = spectrum.sample_count / spectrum.sample_rate_hz
+    band_hz = (0.0, round(len(amplitude_g) * bin_hz, 1))
+    plain = EnvelopeSpectrum(amplitude_g, math.sqrt(2) * level_g, bin_hz, duration_s, band_hz)
+    return view_of("tones", plain, shaft_hz)
+
+
 def floor_of(amplitude: Floats, width: int) -> Floats:
     """Return a floor for every bin, joining the medians of blocks."""
     width = min(max(width, FEWEST_FLOOR_BINS), len(amplitude))
@@ -119,8 +130,10 @@ def views_by(
         yield view_of(method, envelope, shaft_hz)
 
 
-def clearest(views: Iterable[View], shaft_hz: float, orders: Floats) -> Demodulation | None:
-    """Return the demodulation that best shows impacts at one of the orders, if any does.
+def clearest(
+    views: Iterable[View], shaft_hz: float, orders: Floats
+) -> tuple[Demodulation, float] | None:
+    """Return the demodulation that best shows impacts at one of the orders, and its score.
 
     Bands are judged by their harmonics and not by their kurtosis, which one knock can win.
     """
@@ -132,5 +145,5 @@ def clearest(views: Iterable[View], shaft_hz: float, orders: Floats) -> Demodula
         if scores[top] > max(best_score, LEAST_SCORE[view.method]) and view.shows_impacts(
             family_at(lines, orders[top] * shaft_hz, scores[top])
         ):
-            best, best_score = Demodulation(view.method, view.envelope.band_hz), scores[top]
-    return best
+            best, best_score = Demodulation(view.method, view.envelope.band_hz), float(scores[top])
+    return (best, best_score) if best else None

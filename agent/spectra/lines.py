@@ -4,6 +4,7 @@ Every bin rises with the overall level, so a line is measured against the floor 
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ COMB_STEP = 0.001  # Between the fundamentals that are tried, as a share of them
 # A shaft harmonic cannot slip, so it is found nearer to its place than a fault's harmonic is.
 SYNCHRONOUS_BINS = 0.4
 SYNCHRONOUS_SHARE = 0.0025
+STANDS_OUT = 1.5  # Over the other teeth of a comb, for a line to be more than one of them.
 
 
 class Lines(NamedTuple):
@@ -31,35 +33,49 @@ class Lines(NamedTuple):
     bin_hz: float
 
     def comb(self, fundamentals_hz: Floats, orders: Floats, share: float) -> Floats:
-        """Return the excess under each tooth, as (orders, fundamentals).
-
-        A tooth reaches `share` of its frequency to each side, and counts less toward its edge.
-        """
-        least_hz = TOOTH_BINS * self.bin_hz
-        return _comb(self.hz, self.excess, fundamentals_hz, orders, least_hz, share)
+        """Return the excess under each tooth, as (orders, fundamentals)."""
+        return highest_teeth((self,), fundamentals_hz, orders, share)
 
     def near(self, hz: float, reach_hz: float) -> slice:
         """Return where the lines around a frequency are."""
         reach_hz = max(reach_hz, TOOTH_BINS * self.bin_hz)
         return slice(*self.hz.searchsorted((hz - reach_hz, hz + reach_hz)).tolist())
 
-    def off_harmonics(self, shaft_hz: float) -> "Lines":
-        """Return the lines that are not the shaft's."""
-        least_hz = SYNCHRONOUS_BINS * self.bin_hz
-        hz, excess, amplitude = _off_harmonics(*self[:3], shaft_hz, least_hz)
-        return Lines(hz, excess, amplitude, self.bin_hz)
+    def off_harmonics(self, shaft_hz: float, *, but_lone: bool = False) -> "Lines":
+        """Return the lines that are not the shaft's.
+
+        A shaft's harmonics come together. With `but_lone`, one that stands over the two on each
+        side is kept for as much as it does so, since it may be a fault that has fallen on it.
+        """
+        orders = int(self.hz[-1] / shaft_hz) + 6 if len(self.hz) else 0
+        kept, least_hz = np.empty((3, len(self.hz))), SYNCHRONOUS_BINS * self.bin_hz
+        count = _off_harmonics(*self[:3], shaft_hz, least_hz, but_lone, np.zeros(orders), kept)
+        return Lines(kept[0, :count], kept[1, :count], kept[2, :count], self.bin_hz)
+
+
+def highest_teeth(
+    spectra: Iterable[Lines], fundamentals_hz: Floats, orders: Floats, share: float
+) -> Floats:
+    """Return the highest excess of any spectrum under each tooth, as (orders, fundamentals).
+
+    A tooth reaches `share` of its frequency to each side, and counts less toward its edge.
+    """
+    teeth = np.zeros((len(orders), len(fundamentals_hz)))
+    for hz, excess, _, bin_hz in spectra:
+        _comb(hz, excess, fundamentals_hz, orders, TOOTH_BINS * bin_hz, share, teeth)
+    return teeth
 
 
 def block_medians(amplitude: Floats, width: int) -> Floats:
     """Return the median of each whole block of `width` bins."""
     blocks = amplitude[: len(amplitude) // width * width].reshape(-1, width)
-    return np.sort(blocks)[:, width // 2]
+    return np.sort(blocks)[:, width // 2].copy()
 
 
 def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
     """Return the peaks that pass LEAST_HEIGHT times a floor that joins the medians of blocks."""
     width = min(max(round(FLOOR_ORDERS * shaft_hz / bin_hz), FEWEST_FLOOR_BINS), len(amplitude))
-    medians = block_medians(amplitude, width).astype(np.float64)
+    medians = block_medians(amplitude, width)
     found = np.empty((3, len(amplitude) // 2))
     count = _peaks(amplitude, medians, width, bin_hz, found)
     return Lines(found[0, :count], found[1, :count], found[2, :count], bin_hz)
@@ -81,7 +97,7 @@ def _peaks(amplitude: Floats, medians: Floats, width: int, bin_hz: float, found:
         before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
         if value > LEAST_HEIGHT * floor > 0 and before < value >= after:
             # With no window, a tone divides itself between two bins by its distance from each.
-            side = math.sqrt(abs((after / value) ** 2 - (before / value) ** 2))
+            side = math.sqrt(abs((after - before) / value * ((after + before) / value)))
             found[0, count] = (index + math.copysign(side / (side + 1), after - before)) * bin_hz
             found[1, count] = math.log(value / (LEAST_HEIGHT * floor))
             found[2, count] = value
@@ -91,23 +107,46 @@ def _peaks(amplitude: Floats, medians: Floats, width: int, bin_hz: float, found:
 
 @finite_kernel
 def _off_harmonics(
-    hz: Floats, excess: Floats, amplitude: Floats, shaft_hz: float, least_hz: float
-) -> tuple[Floats, Floats, Floats]:
-    kept, count = np.empty((3, len(hz))), 0
+    hz: Floats,
+    excess: Floats,
+    amplitude: Floats,
+    shaft_hz: float,
+    least_hz: float,
+    but_lone: bool,
+    sizes: Floats,
+    kept: Floats,
+) -> int:
+    """Fill `kept` and return its count. `sizes` starts as zeros, for the orders from -2 up."""
     for index in range(len(hz)):
-        offset_hz = abs(hz[index] - round(hz[index] / shaft_hz) * shaft_hz)
-        if offset_hz > max(least_hz, SYNCHRONOUS_SHARE * hz[index]):
-            kept[0, count], kept[1, count] = hz[index], excess[index]
-            kept[2, count] = amplitude[index]
+        order = int(hz[index] / shaft_hz + 0.5)
+        if abs(hz[index] - order * shaft_hz) <= max(least_hz, SYNCHRONOUS_SHARE * hz[index]):
+            sizes[order + 2] = max(sizes[order + 2], amplitude[index])
+    count = 0
+    for index in range(len(hz)):
+        order, own = int(hz[index] / shaft_hz + 0.5), excess[index]
+        if abs(hz[index] - order * shaft_hz) <= max(least_hz, SYNCHRONOUS_SHARE * hz[index]):
+            beside = max(
+                max(sizes[order], sizes[order + 1]), max(sizes[order + 3], sizes[order + 4])
+            )
+            lead = math.log(amplitude[index] / (STANDS_OUT * beside)) if beside else own
+            own = min(own, lead) if but_lone else 0.0
+        if own > 0:
+            kept[0, count], kept[1, count], kept[2, count] = hz[index], own, amplitude[index]
             count += 1
-    return kept[0, :count], kept[1, :count], kept[2, :count]
+    return count
 
 
 @finite_kernel
 def _comb(
-    hz: Floats, excess: Floats, fundamentals: Floats, orders: Floats, least: float, share: float
-) -> Floats:
-    teeth, first = np.empty((len(orders), len(fundamentals))), 0
+    hz: Floats,
+    excess: Floats,
+    fundamentals: Floats,
+    orders: Floats,
+    least: float,
+    share: float,
+    teeth: Floats,
+) -> None:
+    first = 0
     for row in range(len(orders)):
         for column in range(len(fundamentals)):
             centre = orders[row] * fundamentals[column]
@@ -116,9 +155,8 @@ def _comb(
                 first -= 1
             while first < len(hz) and hz[first] < centre - reach:
                 first += 1
-            index, best = first, 0.0
+            index = first
             while index < len(hz) and hz[index] <= centre + reach:
-                best = max(best, excess[index] * (1 - ((hz[index] - centre) / reach) ** 2))
+                offset = (hz[index] - centre) / reach
+                teeth[row, column] = max(teeth[row, column], excess[index] * (1 - offset * offset))
                 index += 1
-            teeth[row, column] = best
-    return teeth

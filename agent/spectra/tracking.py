@@ -27,6 +27,8 @@ WIDEST_WANDER = 0.03
 SHAPES = 6  # A ramp, and wander of up to three cycles in a frame.
 LEAST_DRIFT = 0.01  # Less than this is within a line's smear, and may be the cage's slip.
 LEAST_GAIN = 1.5
+WORTH_REFINING = 1.1
+FAINTEST_FLOOR = 1e-4  # Of the highest line. A made-up signal may have no floor at all.
 
 
 class Warp(NamedTuple):
@@ -87,7 +89,7 @@ def warp_from_signal(
     for shape in range(1 if is_sharp else SHAPES):
         moves = (-4, -3, -2, -1, 1, 2, 3, 4) if shape == 0 else (-2, -1, 1, 2)
         best, sizes = trial.best_move(best, sizes, shape, steps[shape] * np.array(moves))
-    if best < trial.chance / 2 or (is_sharp and best == start):
+    if max(best, nudged) < max(trial.chance / 2, WORTH_REFINING * start):
         return None
     while steps[0] > finest:
         steps = steps / 2
@@ -113,7 +115,7 @@ class _Sharpness:
             beats = fft.rfft(envelope - envelope.mean(), round(len(envelope) * padded))
             for bins in (spectrum.bins[:count], beats[:count]):
                 floor = floor_of(np.abs(bins), round(FLOOR_ORDERS * shaft_hz / spectrum.bin_hz))
-                white = bins / (floor + np.float32(1e-20))
+                white = bins / (floor + np.float32(FAINTEST_FLOOR * np.abs(bins).max() + 1e-20))
                 rows.append(fft.irfft(white, round(OVERSAMPLING * self._length * padded)))
         self._series = np.array(rows, np.float32)
         self._scale = np.float32(math.log(2) * OVERSAMPLING**2 * padded)  # Noise's power becomes 1.

@@ -13,7 +13,7 @@ import rocket_fft
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
-from agent.numerics import Floats, finite_kernel
+from agent.numerics import Floats, Integers, finite_kernel
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
@@ -21,6 +21,8 @@ STANDARD_GRAVITY_MM_S2 = 9806.65
 VELOCITY_BAND_HZ = (10.0, 1000.0)  # ISO 20816
 SLOW_VELOCITY_BAND_HZ = (2.0, 1000.0)  # The same, for a shaft below SLOW_RPM.
 SLOW_RPM = 600.0
+
+_AXES = np.array([0])
 
 
 class Spectrum(NamedTuple):
@@ -59,8 +61,9 @@ def padded_length(count: int) -> int:
 def spectrum_of(samples: Floats, mean_g: float, sample_rate_hz: float) -> Spectrum:
     """Transform one channel of a frame."""
     length = padded_length(len(samples))
-    bins = _centred_transform(samples, np.float32(mean_g), _twiddles(length), length // 2)
-    return Spectrum(bins, sample_rate_hz, len(samples))
+    return Spectrum(
+        _real_transform(samples, mean_g, length, length // 2), sample_rate_hz, len(samples)
+    )
 
 
 def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
@@ -73,7 +76,12 @@ def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
     half = len(spectrum.bins)
     length = _envelope_length(spectrum, stop - start)
     kept = math.ceil(spectrum.sample_count * length / (2 * half))
-    return _magnitude(spectrum.bins[start:stop], length, kept, np.float32(1 / half))
+    analytic = np.empty(length, np.complex64)
+    analytic[: stop - start], analytic[stop - start :] = spectrum.bins[start:stop], 0
+    _transform(analytic, _AXES, False)
+    envelope = np.empty(kept, np.float32)
+    _magnitudes(analytic.view(np.float32), np.float32(1 / half), envelope)
+    return envelope
 
 
 def envelope_spectrum_of(
@@ -84,7 +92,13 @@ def envelope_spectrum_of(
     start, stop = spectrum.bin_range(*band_hz)
     length = _envelope_length(spectrum, stop - start)
     count = max(min(math.ceil(top_hz / spectrum.bin_hz) + 1, (stop - start) // 2), 1)
-    amplitude_g, mean_g = _amplitudes(envelope, _twiddles(length), count)
+    mean_g = _mean(envelope)
+    envelope.flags.writeable = False  # As a frame's samples are, so that a kernel compiles once.
+    bins, amplitude_g = (
+        _real_transform(envelope, mean_g, length, count),
+        np.empty(count, np.float32),
+    )
+    _magnitudes(bins.view(np.float32), np.float32(2 / len(envelope)), amplitude_g)
     return EnvelopeSpectrum(
         amplitude_g=amplitude_g,
         mean_g=mean_g,
@@ -97,9 +111,16 @@ def envelope_spectrum_of(
 def velocity_rms_mm_s(spectrum: Spectrum, band_hz: tuple[float, float]) -> float:
     """Return the RMS velocity within a band, integrating in the frequency domain."""
     start, stop = spectrum.bin_range(*band_hz)
-    power = _integrated_power(spectrum.bins, start, stop)
-    mean_square = power / (len(spectrum.bins) * spectrum.sample_count)
-    return math.sqrt(mean_square) * STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
+    return math.sqrt(mean_square_velocities(spectrum, np.array([start, stop]))[0])
+
+
+def mean_square_velocities(spectrum: Spectrum, edges: Integers) -> list[float]:
+    """Return the mean square velocity, in (mm/s)², from each of some bins up to the next."""
+    scale = STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
+    scale *= scale / (len(spectrum.bins) * spectrum.sample_count)
+    powers = np.empty(len(edges) - 1)
+    _integrated_powers(spectrum.bins, edges, scale, powers)
+    return list(powers.tolist())
 
 
 def _envelope_length(spectrum: Spectrum, band_bins: int) -> int:
@@ -111,68 +132,63 @@ def _twiddles(length: int) -> Complexes:
     return (-1j * np.exp(-2j * np.pi * np.arange(length // 2) / length)).astype(np.complex64)
 
 
-@finite_kernel
-def _transform(values: Complexes, is_forward: bool) -> None:
-    rocket_fft.c2c(values, values, np.array([0]), is_forward, np.float32(1), 1)  # type: ignore[arg-type]
-
-
-@finite_kernel
-def _centred_transform(
-    samples: Floats, mean: np.float32, twiddles: Complexes, count: int
-) -> Complexes:
-    """Return the first `count` bins of a real transform of length 2 × len(twiddles).
+def _real_transform(samples: Floats, mean: float, length: int, count: int) -> Complexes:
+    """Return the first `count` bins of the samples less their mean, padded to `length`.
 
     Even and odd samples ride through one complex transform of half the length, which is
     quicker than the library's real one, and are told apart afterwards.
     """
-    half = len(twiddles)
-    packed = np.empty(half, np.complex64)
-    reals = packed.view(np.float32)
-    for index in range(len(samples)):
-        reals[index] = (samples[index] - mean) * np.float32(0.5)
-    reals[len(samples) :] = 0
-    _transform(packed, True)
-
-    bins = np.empty(count, np.complex64)
-    bins[0] = 2 * (packed[0].real + packed[0].imag)
-    for index in range(1, count):
-        place = np.uint64(index)  # An unsigned index spares numba a test for negative ones.
-        ahead, behind = packed[place], np.conj(packed[np.uint64(half - index)])
-        bins[place] = (ahead + behind) + twiddles[place] * (ahead - behind)
+    packed, bins = np.empty(length // 2, np.complex64), np.empty(count, np.complex64)
+    _pack(samples, np.float32(mean), packed.view(np.float32))
+    _transform(packed, _AXES, True)
+    _unpack(packed, _twiddles(length), bins)
     return bins
 
 
 @finite_kernel
-def _magnitude(band: Complexes, length: int, kept: int, scale: np.float32) -> Floats:
-    analytic = np.empty(length, np.complex64)
-    parts, given = analytic.view(np.float32), band.view(np.float32)
-    for index in range(len(given)):
-        parts[index] = given[index] * scale
-    parts[len(given) :] = 0
-    _transform(analytic, False)
-    envelope = np.empty(kept, np.float32)
-    for index in range(kept):
-        real, imaginary = parts[2 * index], parts[2 * index + 1]
-        envelope[index] = np.sqrt(real * real + imaginary * imaginary)
-    return envelope
+def _transform(values: Complexes, axes: Integers, is_forward: bool) -> None:
+    rocket_fft.c2c(values, values, axes, is_forward, np.float32(1), 1)  # type: ignore[arg-type]
 
 
 @finite_kernel
-def _amplitudes(envelope: Floats, twiddles: Complexes, count: int) -> tuple[Floats, float]:
+def _pack(samples: Floats, mean: np.float32, packed: Floats) -> None:
+    for index in range(len(samples)):
+        packed[index] = (samples[index] - mean) * np.float32(0.5)
+    for index in range(len(samples), len(packed)):
+        packed[index] = 0
+
+
+@finite_kernel
+def _unpack(packed: Complexes, twiddles: Complexes, bins: Complexes) -> None:
+    half = len(packed)
+    bins[0] = 2 * (packed[0].real + packed[0].imag)
+    for index in range(1, len(bins)):
+        place = np.uint64(index)  # An unsigned index spares numba a test for negative ones.
+        ahead, behind = packed[place], packed[np.uint64(half - index)].conjugate()
+        bins[place] = (ahead + behind) + twiddles[place] * (ahead - behind)
+
+
+@finite_kernel
+def _magnitudes(parts: Floats, scale: np.float32, magnitudes: Floats) -> None:
+    """`parts` holds the real and the imaginary part of each number in turn."""
+    for index in range(len(magnitudes)):
+        real, imaginary = scale * parts[2 * index], scale * parts[2 * index + 1]
+        magnitudes[index] = math.sqrt(real * real + imaginary * imaginary)
+
+
+@finite_kernel
+def _mean(values: Floats) -> float:
     total = np.float32(0)
-    for index in range(len(envelope)):
-        total += envelope[index]
-    bins = _centred_transform(envelope, np.float32(total / len(envelope)), twiddles, count)
-    amplitudes = np.empty(count, np.float32)
-    scale = np.float32(2 / len(envelope))
-    for index in range(count):
-        amplitudes[index] = scale * np.sqrt(bins[index].real ** 2 + bins[index].imag ** 2)
-    return amplitudes, float(total / len(envelope))
+    for index in range(len(values)):
+        total += values[index]
+    return float(total / len(values))
 
 
 @finite_kernel
-def _integrated_power(bins: Complexes, start: int, stop: int) -> float:
-    power = 0.0
-    for index in range(start, stop):
-        power += (bins[index].real ** 2 + bins[index].imag ** 2) / index**2
-    return power
+def _integrated_powers(bins: Complexes, edges: Integers, scale: float, powers: Floats) -> None:
+    for band in range(len(powers)):
+        power = 0.0
+        for index in range(edges[band], edges[band + 1]):
+            real, imaginary = float(bins[index].real), float(bins[index].imag)
+            power += (real * real + imaginary * imaginary) / (index * index)
+        powers[band] = scale * power

@@ -1,0 +1,1 @@
+"""Score the naming of faults on real recordings, beside the first release."""
