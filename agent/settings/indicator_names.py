@@ -14,7 +14,7 @@ AMPLITUDES = (  # In g.
 )
 RATIOS = (
     *("skewness", "kurtosis", "entropy", "crest", "clearance", "shape", "impulse"),
-    *(f"{family}_signature" for family in ("bpfo", "bpfi", "bsf", "family")),
+    *(f"{family}_signature" for family in ("bpfo", "bpfi", "bsf", "family", "hum")),
 )
 SPELLINGS = (
     {name: name for name in (*AMPLITUDES, *RATIOS, VELOCITY)}
