@@ -146,7 +146,7 @@ class Catalogue:
             if column.place < len(cells)
             and (cell := cells[column.place].strip()).lower() not in _BLANKS
         }
-        maker, rest = split_maker(given.pop("designation", ""))
+        maker, rest = split_maker(_ungrouped(given.pop("designation", "")))
         named, other = split_maker(given.pop("maker", ""))
         maker = named or " ".join(_words(other)) or maker
         return _Row(line, maker, _words(rest), given, any(map(str.strip, cells[self._width :])))
@@ -194,3 +194,10 @@ def _heading(cell: str) -> str:
 
 def _words(designation: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", designation.upper())
+
+
+def _ungrouped(cell: str) -> str:
+    """Undo a spreadsheet's formatting of a designation as a number, such as 6,205 or 6205.0."""
+    if re.fullmatch(r"\d{1,2}[,.'\s]\d{3}", cell):
+        return re.sub(r"\D", "", cell)
+    return re.sub(r"^(\d{3,5})[.,]00?$", r"\1", cell)

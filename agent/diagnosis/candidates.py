@@ -14,13 +14,13 @@ from agent.messages import Evidence
 from agent.numerics import Floats
 from agent.operating.speed import Speed
 from agent.operating.speed_search import MAINS_HZ, MAINS_WANDER
-from agent.spectra.demodulation import View
+from agent.spectra.demodulation import LEAST_SCORE, View
 from agent.spectra.families import SMEAR, Family, family_at, family_scores, line_near
 from agent.spectra.lines import Lines, steps_between
 
 STRIKING: tuple[Fault, ...] = ("outer_race", "inner_race", "ball")
 
-FAINTEST_SCORE = 1.0
+FAINTEST_SHARE = 0.5  # Of the score that names a fault. A weaker family is not even a rival.
 SLIP = 0.035  # A family this far from its place keeps 0.6 of its merit.
 CAGE_SLIP = 0.06
 CAGE_ORDERS = (0.33, 0.47)  # Of nearly every bearing whose inner ring turns.
@@ -215,7 +215,7 @@ class Reader:
         hz = orders * self._shaft_hz
         scores = family_scores(lines, hz) * (hz >= FEWEST_PERIODS * lines.bin_hz)
         top = int(scores.argmax())
-        if scores[top] < FAINTEST_SCORE:
+        if scores[top] < FAINTEST_SHARE * LEAST_SCORE[self._view.method]:
             return None
         family = family_at(lines, float(hz[top]), float(scores[top]))
         is_low = self._view.method == "tones" or family.harmonics[0].order <= 2

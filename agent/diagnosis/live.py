@@ -2,17 +2,16 @@
 
 import math
 
-import numpy as np
 from msgspec import Struct, field
 
 from agent.diagnosis import machine
-from agent.diagnosis.candidates import STRIKING, Candidate, Reader
+from agent.diagnosis.candidates import STRIKING, Candidate
 from agent.diagnosis.healthy import Healthy, Point
 from agent.diagnosis.machine import Remark, Shaking
-from agent.diagnosis.naming import candidates_in, decide
-from agent.diagnosis.recording import family_remark
+from agent.diagnosis.naming import candidates_in, decide, family_remark
+from agent.diagnosis.tally import UNNAMED, Schedule, Tally
 from agent.indicators.reading import Reading
-from agent.indicators.signatures import FAMILY_SIGNATURE, SIGNATURE_OF, SIGNATURES
+from agent.indicators.signatures import FAMILY_SIGNATURE, HUM_SIGNATURE, SIGNATURE_OF, SIGNATURES
 from agent.messages import Evidence
 from agent.operating.speed import Speed
 from agent.settings.schema import SensorSettings
@@ -23,17 +22,13 @@ PLAIN_SIGNATURE = 1.5
 PLAIN_DEPTH = 1.4  # Times the depth that names a fault.
 PLAIN_DEPTH_WITHOUT_BEARING = 2.0
 
-FADE = 0.8  # Of the votes, with each look.
-VOTES_TO_NAME = 1.6  # Two of three looks in turn.
-VOTES_TO_RENAME = 3.0  # Five looks in turn.
-LOOK_EVERY = 8  # Frames, once the name is settled. An unnamed fault is searched for as often.
-LOOK_EVERY_S = 3600.0
-
-SIGNATURE_MARGINS = (1.0, 2.0)
+# How far over its healthy mean a figure has grown: three deviations, but within these.
 LEVEL_MARGINS = (math.log(2), math.log(3.5))
+SIGNATURE_MARGINS = dict.fromkeys(SIGNATURES, (1.0, 2.0)) | {HUM_SIGNATURE: (2.0, 3.0)}
 LEVELS = 4  # The first figures of Shaking, which come before the signatures in a Point.
 FEWEST_FRAMES = 8
 FRAMES_TO_NOTICE = 3
+UNTOUCHED_BY_IMPACTS = ("unbalance", "misalignment")  # Impacts raise the floor and high orders.
 
 
 class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
@@ -42,16 +37,14 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
     evidence: Evidence | None = None
     notices: dict[str, Remark] = {}
     healthy: Healthy = field(default_factory=Healthy)
-    votes: dict[str, float] = {}
+    tally: Tally = field(default_factory=Tally)
+    schedule: Schedule = field(default_factory=Schedule)
+    looked_for: list[str] = []  # The signatures that had grown by the last look.
     streaks: dict[str, int] = {}
-    until_look: int = 0
-    until_search: int = 0
-    searched_s: float = 0.0
 
     def update(self, reading: Reading, sensor: SensorSettings, *, suspect: bool) -> None:
         """Weigh a sound, running frame. `suspect` says that an alarm stands or is brewing."""
         if not suspect:
-            self.evidence, self.votes, self.until_look, self.until_search = None, {}, 0, 0
             self.notices.pop("family", None)
         speed = _sure_speed(reading)
         if speed is None:
@@ -60,15 +53,19 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         figures = _figures(reading, shaking)
         point = self.healthy.at(speed.rpm, reading.load)
         grown = self._grown_signatures(figures, point)
-        if suspect:
-            self._look(reading, sensor, speed, grown, shaking)
-        remarks = _remarks(shaking, figures, point, sensor)
-        if grown or self.evidence:  # Impacts raise the floor and the higher harmonics too.
-            remarks = {
-                kind: remarks[kind] for kind in remarks.keys() & {"unbalance", "misalignment"}
-            }
-        self._keep_lasting(remarks)
-        if suspect or (remarks and point and point.frames >= FEWEST_FRAMES):
+        if suspect or grown:
+            self._look(reading, sensor, speed, grown, shaking, suspect=suspect)
+        elif self.evidence or self.tally.votes or self.looked_for:
+            self.evidence, self.tally, self.schedule = None, Tally(), Schedule()
+            self.looked_for = []
+
+        known = point if point and point.frames >= FEWEST_FRAMES else None
+        remarks = _remarks(shaking, figures, known, sensor)
+        if grown or self.evidence:
+            remarks = {kind: remarks[kind] for kind in UNTOUCHED_BY_IMPACTS if kind in remarks}
+        if known or remarks:
+            self._keep_lasting(remarks)
+        if suspect or (remarks and known):
             return
         if point:
             point.learn(figures)
@@ -80,10 +77,10 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         points = [point] if point else self.healthy.points
         return {
             name
-            for place, name in enumerate(SIGNATURES, start=LEVELS)
-            if figures[place] > SIGNATURE_MARGINS[0]
+            for place, (name, margins) in enumerate(SIGNATURE_MARGINS.items(), start=LEVELS)
+            if figures[place] > margins[0]
             and points
-            and all(figures[place] > each.top(place, *SIGNATURE_MARGINS) for each in points)
+            and all(figures[place] > each.top(place, *margins) for each in points)
         }
 
     def _look(
@@ -93,13 +90,13 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         speed: Speed,
         grown: set[str],
         shaking: Shaking | None,
+        *,
+        suspect: bool,
     ) -> None:
-        """Let this frame vote, unless the name is settled and was checked lately."""
-        time_s = reading.time_s or 0.0
-        if abs(time_s - self.searched_s) >= LOOK_EVERY_S:
-            self.until_look = self.until_search = 0
-        if self.until_look:
-            self.until_look -= 1
+        """Let this frame vote, if a look is due or a signature has newly grown."""
+        now = (reading.time_s or 0.0, max(each["std"] for each in reading.channels.values()))
+        is_due = self.schedule.is_due(*now)
+        if not is_due and (self.evidence or grown.issubset(self.looked_for)):
             return
 
         def best(*, search: bool) -> Candidate | None:
@@ -107,35 +104,27 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
             eligible = (each for each in found if each.is_strong or _has_grown(each, grown))
             return decide(eligible, found, is_unbalanced=machine.is_unbalanced(shaking))
 
-        winner = best(search=False)
-        if self.until_search:
-            self.until_search -= 1
-        else:
-            self.searched_s = time_s
-            winner = winner or best(search=True)
-            self.until_search = 0 if winner else LOOK_EVERY
-        self._count(winner)
+        winner = best(search=False) or (best(search=True) if is_due and suspect else None)
+        self.looked_for = sorted(grown)
+        self.schedule.looked(*now, is_open=self._vote(winner, suspect=suspect))
 
-    def _count(self, winner: Candidate | None) -> None:
-        """A name stays until another has won several looks in turn, or nearly."""
-        self.votes = {key: FADE * votes for key, votes in self.votes.items() if votes > 0.1}
+    def _vote(self, winner: Candidate | None, *, suspect: bool) -> bool:
+        """Count a look, and return whether what it found still lacks the votes to be told."""
         if winner is None:
-            return
+            self.tally.count(None)
+            return self.evidence is None and self.tally.has_a_lead()
         evidence = winner.evidence()
-        key, held = _key(evidence), _key(self.evidence)
-        votes = self.votes[key] = self.votes.get(key, 0.0) + 1
-        if evidence is None:
-            if votes >= VOTES_TO_NAME and self.evidence is None:
-                self.notices["family"] = family_remark(winner)
-                self.until_look = LOOK_EVERY
-        elif key == held or (
-            votes >= (VOTES_TO_RENAME if self.evidence else VOTES_TO_NAME)
-            and votes
-            >= 2 * max((v for k, v in self.votes.items() if k not in (key, "")), default=0)
-        ):
+        name = _name(evidence)
+        self.tally.count(name)
+        is_held = self.evidence is not None and name in (UNNAMED, _name(self.evidence))
+        if not (is_held or self.tally.has_won(name, against_a_name=self.evidence is not None)):
+            return True
+        if evidence:
             self.evidence = evidence
             self.notices.pop("family", None)
-            self.until_look = LOOK_EVERY if votes >= VOTES_TO_RENAME else 0
+        elif suspect and self.evidence is None:
+            self.notices["family"] = family_remark(winner)
+        return False
 
     def _keep_lasting(self, remarks: dict[str, Remark]) -> None:
         """A remark stands after a few frames, and goes after a few more without it."""
@@ -152,26 +141,22 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
 def plain_damage(reading: Reading, sensor: SensorSettings) -> bool:
     """Return whether this one frame shows a damaged bearing beyond doubt, with no baseline."""
     speed = _sure_speed(reading)
-    if speed is None or max(_signatures(reading)) < PLAIN_SIGNATURE:
+    if speed is None or max(_highest(reading, name) for name in SIGNATURES) < PLAIN_SIGNATURE:
         return False
-    found = [
-        candidate
-        for channel, signal in reading.signals.items()
-        for view in signal.views
-        for candidate in Reader(channel, view, speed).candidates(sensor.bearings)
-        if candidate and candidate.fault in STRIKING
-    ]
+    found = candidates_in(reading.signals, speed, sensor.bearings, search=False)
     premium = PLAIN_DEPTH if sensor.bearings else PLAIN_DEPTH_WITHOUT_BEARING
     plain = [
-        each for each in found if each.is_strong and each.view.shows_impacts(each.family, premium)
+        each
+        for each in found
+        if each.fault in STRIKING
+        and each.view.method != "tones"
+        and each.is_strong
+        and each.view.shows_impacts(each.family, premium)
     ]
     if not plain:
         return False
     is_unbalanced = machine.is_unbalanced(machine.shaking_of(reading.signals, speed.shaft_hz))
-    return (
-        decide(plain, sorted(found, key=lambda each: -each.merit), is_unbalanced=is_unbalanced)
-        is not None
-    )
+    return decide(plain, found, is_unbalanced=is_unbalanced) is not None
 
 
 def _sure_speed(reading: Reading) -> Speed | None:
@@ -179,14 +164,14 @@ def _sure_speed(reading: Reading) -> Speed | None:
     return speed if reading.signals and speed and speed.is_sure and speed.rpm > 0 else None
 
 
-def _signatures(reading: Reading) -> list[float]:
-    channels = reading.channels.values()
-    return [max(each.get(name, 0.0) for each in channels) for name in SIGNATURES]
+def _highest(reading: Reading, name: str) -> float:
+    return max([each.get(name, 0.0) for each in reading.channels.values()])
 
 
 def _figures(reading: Reading, shaking: Shaking | None) -> list[float]:
     levels = shaking[:LEVELS] if shaking else [0.0] * LEVELS
-    return [*(math.log(each + 1e-12) for each in levels), *_signatures(reading)]
+    logs = [math.log(each + 1e-12) for each in levels]
+    return logs + [_highest(reading, name) for name in SIGNATURE_MARGINS]
 
 
 def _remarks(
@@ -197,23 +182,28 @@ def _remarks(
         return {}
     limits = limits_mm_s(sensor)
     remarks = machine.remarks_by_itself(shaking, limits[0]) if limits else {}
-    if point and point.frames >= FEWEST_FRAMES:
+    if point:
         beyond = [figures[place] > point.top(place, *LEVEL_MARGINS) for place in range(LEVELS)]
         if any(beyond):
-            remarks |= machine.remarks_against(shaking, np.exp(point.means[:LEVELS]), beyond)
+            normal = [math.exp(each) for each in point.means[:LEVELS]]
+            remarks |= machine.remarks_against(shaking, normal, beyond)
     return remarks
 
 
 def _has_grown(candidate: Candidate, grown: set[str]) -> bool:
     """A family that was not there when the machine was well counts however shallow it is."""
-    if candidate.bearing is None and candidate.fault != "shaft":
-        signature: str | None = FAMILY_SIGNATURE
-    else:
-        signature = SIGNATURE_OF.get(candidate.fault or "shaft")
     orders = candidate.family.clear_orders
+    if candidate.view.method == "tones":
+        is_race = candidate.fault in ("outer_race", "inner_race")
+        return HUM_SIGNATURE in grown and is_race and {1, 2, 3} <= orders
+    if candidate.fault in ("cage", "shaft"):
+        return False
+    signature = (
+        SIGNATURE_OF[candidate.fault] if candidate.bearing and candidate.fault else FAMILY_SIGNATURE
+    )
     lines = len(orders) + (len(candidate.sidebands.lines) if orders else 0)
     return signature in grown and candidate.view.method == "watched" and lines >= 2
 
 
-def _key(evidence: Evidence | None) -> str:
-    return f"{evidence.fault} {evidence.bearing or ''}" if evidence else ""
+def _name(evidence: Evidence | None) -> str:
+    return f"{evidence.fault} {evidence.bearing or ''}" if evidence else UNNAMED

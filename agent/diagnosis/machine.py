@@ -5,18 +5,19 @@ Other faults make the same patterns, so these are remarks and never alarms.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.indicators.signal import Signal
-from agent.numerics import Floats
-from agent.spectra.transforms import STANDARD_GRAVITY_MM_S2
+from agent.numerics import Integers
+from agent.spectra.transforms import Spectrum, mean_square_velocities
 
 Remark = tuple[str, dict[str, float]]
 
-HARMONICS = np.arange(1, 11)
-LINE_SHARE = 0.005
+HARMONICS = 10
+LINE_SHARE, LINE_BINS = 0.005, 1.5  # A harmonic reaches the wider of these to each side.
 FEWEST_TURNS = 4.0  # With fewer in a frame, the harmonics run into each other.
 FLOOR_BAND = (0.4, 0.9)  # Of the Nyquist frequency.
 FLOOR_SAMPLES = 256
@@ -58,31 +59,41 @@ class Shaking(NamedTuple):
 
 def shaking_of(signals: dict[str, Signal], shaft_hz: float) -> Shaking | None:
     """Return how a machine shakes, or None if the frame is too short or too slow to tell."""
-    spectrum = next(iter(signals.values())).steady
-    turns, count = shaft_hz / spectrum.bin_hz, len(spectrum.bins)
-    stop = round((HARMONICS[-1] + 0.5) * turns)
-    if turns < FEWEST_TURNS or stop >= count:
+    spectra = [each.steady for each in signals.values()]
+    turns, count = shaft_hz / spectra[0].bin_hz, len(spectra[0].bins)
+    if turns < FEWEST_TURNS or (HARMONICS + 0.5) * turns >= count:
         return None
-    low, high = (round(share * count) for share in FLOOR_BAND)
-    step = max((high - low) // FLOOR_SAMPLES, 1)
-    scale = STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
-    power = np.abs([each.steady.bins[1:stop] for each in signals.values()]) / np.arange(1, stop)
-    below = np.cumsum(power**2, axis=1) * (scale**2 / (count * spectrum.sample_count))
-    reach = np.maximum(LINE_SHARE * turns * HARMONICS, 1.5)
-    tops, bottoms = ((HARMONICS * turns + each).astype(int) - 1 for each in (reach, -reach))
-    squares = below[:, tops] - below[:, bottoms]
-    harmonics = np.sqrt(squares.sum(axis=0))
-    highs = np.sort(np.abs([each.steady.bins[low:high:step] for each in signals.values()]))
-    floor = math.hypot(*highs[:, highs.shape[1] // 2].tolist())
+    edges = _harmonic_edges(round(turns, 1))
+    # Each row holds the first harmonic, the gap to the second, the second, and so on.
+    rows = [mean_square_velocities(each, edges) for each in spectra]
+    squares = [sum(column) for column in zip(*rows, strict=True)]
+    harmonics = squares[::2]
+    least = RAISED**2 * max(harmonics)
     return Shaking(
-        float(harmonics[0]),
-        float(harmonics[1]),
-        math.hypot(*harmonics[2:].tolist()),
-        floor / math.sqrt(spectrum.sample_count * spectrum.sample_rate_hz / 2),
-        math.sqrt((below[:, -1] - below[:, bottoms[0]]).sum()),
-        int((harmonics[2:] > RAISED * harmonics.max()).sum()),
-        _highest_share(squares),
+        math.sqrt(harmonics[0]),
+        math.sqrt(harmonics[1]),
+        math.sqrt(sum(harmonics[2:])),
+        math.hypot(*map(_high_floor, spectra)),
+        math.sqrt(sum(squares)),
+        sum(each > least for each in harmonics[2:]),
+        math.sqrt(max(sum(row[::2]) for row in rows) / (sum(harmonics) or 1.0)),
     )
+
+
+@lru_cache(maxsize=256)
+def _harmonic_edges(turns: float) -> Integers:
+    """Return the bins at which each harmonic starts and stops, in a frame of so many turns."""
+    centres = turns * np.arange(1, HARMONICS + 1)[:, None]
+    reach = np.maximum(LINE_SHARE * centres, LINE_BINS)
+    return np.asarray((centres + reach * [-1, 1]).astype(np.int64).ravel() + 1)
+
+
+def _high_floor(spectrum: Spectrum) -> float:
+    low, high = (round(share * len(spectrum.bins)) for share in FLOOR_BAND)
+    some = np.abs(spectrum.bins[low : high : max((high - low) // FLOOR_SAMPLES, 1)])
+    some.sort()
+    scale = math.sqrt(spectrum.sample_count * spectrum.sample_rate_hz / 2)
+    return float(some[len(some) // 2]) / scale
 
 
 def is_unbalanced(shaking: Shaking | None, rough_mm_s: float = ROUGH_MM_S) -> bool:
@@ -116,10 +127,10 @@ def remarks_by_itself(shaking: Shaking, rough_mm_s: float) -> dict[str, Remark]:
     }
 
 
-def remarks_against(shaking: Shaking, normal: Floats, beyond: list[bool]) -> dict[str, Remark]:
+def remarks_against(shaking: Shaking, normal: list[float], beyond: list[bool]) -> dict[str, Remark]:
     """Return what has grown. `normal` and `beyond` are for the first four figures of `shaking`."""
-    first, second, higher, _ = growth = np.array(shaking[:4]) - normal
-    is_marked = np.array(shaking[:3]) >= MARKED * shaking.overall
+    first, second, higher = (shaking[place] - normal[place] for place in range(3))
+    is_marked = [each >= MARKED * shaking.overall for each in shaking[:3]]
     is_many = shaking.raised_harmonics >= RAISED_HARMONICS
     found = {
         "unbalance": first >= max(second, higher),
@@ -136,7 +147,7 @@ def remarks_against(shaking: Shaking, normal: Floats, beyond: list[bool]) -> dic
         if found[kind] and beyond[place] and is_marked[place]
     }
     if beyond[3] and not remarks:  # A machine that shakes harder also rubs and rattles more.
-        rise_db = round(20 * math.log10(1 + growth[3] / normal[3]), 1)
+        rise_db = round(20 * math.log10(shaking.floor / normal[3]), 1)
         text = f"Noise at high frequencies is {rise_db:.0f} dB above normal, with no fault lines."
         remarks["lubrication"] = f"{text} {_CAUSES['lubrication']}", {"floor_rise_db": rise_db}
     return remarks
@@ -145,9 +156,3 @@ def remarks_against(shaking: Shaking, normal: Floats, beyond: list[bool]) -> dic
 def _figures(shaking: Shaking) -> dict[str, float]:
     names = ("order_1_mm_s", "order_2_mm_s", "orders_3_to_10_mm_s")
     return {name: float(f"{value:.3g}") for name, value in zip(names, shaking, strict=False)}
-
-
-def _highest_share(squares: Floats) -> float:
-    """Return the highest channel's RMS over that of all, since limits are for one direction."""
-    channels = squares.sum(axis=1).tolist()
-    return math.sqrt(max(channels) / (sum(channels) or 1.0))

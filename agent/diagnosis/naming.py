@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from agent.bearing import FittedBearing
 from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, Reader
+from agent.diagnosis.machine import Remark
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
 from agent.spectra.demodulation import View, other_demodulations, views_by
@@ -64,6 +65,16 @@ def decide(
         and not any(_is_claimed_by(other, each) for other in candidates)
     )
     return next(standing, None)
+
+
+def family_remark(candidate: Candidate) -> Remark:
+    """Return the remark on strong impacts that no name fits."""
+    hz, order = candidate.family.hz, candidate.order
+    text = (
+        f"Something repeats {order:.2f} times in each turn ({hz:.1f} Hz), and it is not a harmonic "
+        "of the shaft. Compare this order with the bearings and the other shafts of the machine."
+    )
+    return text, {"order": round(order, 3), "frequency_hz": round(hz, 2)}
 
 
 def _comes_from_rotating_load(candidate: Candidate, candidates: list[Candidate]) -> bool:

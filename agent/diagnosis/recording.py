@@ -6,7 +6,7 @@ from agent.bearing import Fault
 from agent.diagnosis import machine
 from agent.diagnosis.candidates import Candidate, Reader
 from agent.diagnosis.machine import Remark
-from agent.diagnosis.naming import candidates_in, decide, views_of
+from agent.diagnosis.naming import candidates_in, decide, family_remark, views_of
 from agent.indicators.reading import Reading, level_g
 from agent.messages import Evidence
 from agent.operating.speed import Speed
@@ -64,16 +64,6 @@ def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
         if each and (each.bearing or not sensor.bearings or each.fault == "shaft"):
             listed.setdefault((each.fault, each.bearing), each.evidence())
     return Diagnosis(evidence, best, list(filter(None, listed.values())), notices, channel, view)
-
-
-def family_remark(candidate: Candidate) -> Remark:
-    """Return the remark on strong impacts that no name fits."""
-    hz, order = candidate.family.hz, candidate.order
-    text = (
-        f"Something repeats {order:.2f} times in each turn ({hz:.1f} Hz), and it is not a harmonic "
-        "of the shaft. Compare this order with the bearings and the other shafts of the machine."
-    )
-    return text, {"order": round(order, 3), "frequency_hz": round(hz, 2)}
 
 
 def _stray_family(reading: Reading, speed: Speed, sensor: SensorSettings) -> Candidate | None:
