@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from agent.detection.modes import Factor, Modes, OperatingPoint
 from agent.detection.pace import Pace
 from agent.detection.reference import Reference
-from agent.detection.watched import WATCHED, Balance, Values
+from agent.detection.watched import SHAPES, WATCHED, Balance, Values
 from agent.indicators.reading import Indicators
 
 LIGHT_WORK = math.log(1.5)  # Below the normal level.
@@ -76,25 +76,30 @@ class Baseline(Struct, kw_only=True):
     ) -> Comparison:
         """Take in a running frame."""
         typical = {name: each.typical for name, each in self.references.items()}
-        plain = values = self.balance.joined(channels)
+        values = self.balance.joined(channels)
+        has_started, self.is_resting = self.is_resting, False
+        if has_started:  # This frame may hold the start itself, or a blow to a resting machine.
+            values = {name: value for name, value in values.items() if name not in SHAPES}
+        plain = values
         for modes, value in zip(self.modes, point, strict=True):
             plain = modes.remove_offsets(value, plain, typical)
-        fall = 0.0 if self._centre is None else max(self._centre - plain["level"], 0.0)
+        centre = self._centre
+        fall = 0.0 if centre is None else max(centre - plain["level"], 0.0)
         rises = {}
         for name, value in plain.items():
+            watched = WATCHED[name]
             reference = self.references.get(name) or self.references.setdefault(name, Reference())
-            reference.observe(value, pace.lasting(WATCHED[name].lasts_s))
+            recent = reference.observe(value, pace.lasting(watched.lasts_s))
             if reference.centre is not None:
-                origin = reference.centre + WATCHED[name].unmasking * fall
+                origin = reference.centre + watched.unmasking * fall
                 rises[name] = Rise(
-                    reference.sustained - origin,
-                    reference.median - origin,
+                    recent[0] - origin,
+                    recent[len(recent) // 2] - origin,
                     min(reference.recent[-2:]) - origin,
                     value - origin,
                     reference.spread,
                     origin + values[name] - value,
                 )
-        has_started, self.is_resting = self.is_resting, False
         sustained = self.references["level"].sustained
         return Comparison(
             channels, values, rises, sustained, has_started, self.has_light_work, self.frames, pace

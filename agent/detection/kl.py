@@ -88,7 +88,7 @@ class KlDetector:
         )
         limit = min(growing + state.level.step, large)
         verdict.quiet = rise.typical - accepted < QUIET_LEVEL * (limit - accepted)
-        verdict.uneasy = rise.typical - accepted > UNEASY * (growing - accepted)
+        verdict.uneasy = rise.typical - accepted > UNEASY * (growing - accepted + slack)
         verdict.imminent = rise.latest > large + slack
         verdict.limits["level"] = rise.centre + accepted + margin + slack
         if rise.sustained > limit + slack:

@@ -41,7 +41,7 @@ TOLERANCES: dict[Factor, Tolerance] = {
 }
 
 
-class Mode(Struct):
+class Mode(Struct, array_like=True):
     """One value of a factor, and each indicator's offset there."""
 
     value: float

@@ -26,7 +26,9 @@ class Pace(NamedTuple):
 
     def lasting(self, duration_s: float) -> int:
         """Return the frames in a duration, held between the persistence and twice that."""
-        return min(max(int(duration_s / self.interval_s), self.persistence), 2 * self.persistence)
+        if duration_s <= self.persistence * self.interval_s:
+            return self.persistence
+        return min(int(duration_s / self.interval_s), 2 * self.persistence)
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ SUSTAINED_SPREAD = 0.6  # Of single values' deviation, for the lowest of several
 TYPICAL_WEIGHT = 0.2
 
 
-class Reference(Struct, kw_only=True):
+class Reference(Struct, kw_only=True, array_like=True):
     """One indicator's latest values and its healthy history, as logarithms."""
 
     recent: list[float] = []
@@ -62,10 +62,12 @@ class Reference(Struct, kw_only=True):
     def spread(self) -> float:
         return max(self.wander, SUSTAINED_SPREAD * self.mean_fall / MEAN_FALL)
 
-    def observe(self, value: float, persistence: int) -> None:
+    def observe(self, value: float, persistence: int) -> list[float]:
+        """Take in a value, and return the recent ones from the lowest up."""
         self.typical += (value - self.typical) * (TYPICAL_WEIGHT if self.recent else 1.0)
         self.recent.append(value)
         del self.recent[:-persistence]
+        return sorted(self.recent)
 
     def learn(self, largest_fall: float, persistence: int) -> None:
         """Take the latest frames as healthy."""
@@ -94,13 +96,14 @@ class Reference(Struct, kw_only=True):
         self._summarise()
 
     def _summarise(self) -> None:
-        older = self.blocks[: (len(self.blocks) + 1) // 2]
+        blocks = self.blocks[len(self.blocks) >= MOST_BLOCKS // 2 :]  # The first holds the run-in.
+        older = blocks[: (len(blocks) + 1) // 2]
         centre, variance, falls = stats.Mean(), stats.Var(), stats.Mean()
         for each in older:
             centre.update(each)
-        for each in self.blocks:
+        for each in blocks:
             variance.update(each)
-        for before, after in pairwise(self.blocks):
+        for before, after in pairwise(blocks):
             falls.update(max(before - after, 0.0) ** 2)
         self.centre = max(centre.get(), sorted(older)[-2:][0] - RARE_MODE)
         self.wander = math.sqrt(min(variance.get(), falls.get()))

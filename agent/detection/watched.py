@@ -13,11 +13,13 @@ from msgspec import Struct
 from agent.bearing import BANDS
 from agent.detection.pace import HOUR_S, MINUTE_S
 from agent.indicators.reading import Indicators, level_g
-from agent.indicators.signatures import SIGNATURES
+from agent.indicators.signatures import HUM_SIGNATURE, SIGNATURES
 
 Values = dict[str, float]
 
 SHARES = (*BANDS, "tones")
+SHAPES = (*SHARES, "kurtosis")  # One blow lifts these.
+ALL_SIGNATURES = (*SIGNATURES, HUM_SIGNATURE)  # These are logarithms already.
 G_PER_MM_S = 0.1  # For a sensor that sends only velocity: true at 160 Hz, amid the ISO band.
 LEAST_SHARE = 1e-4  # Below this a band is rounding error.
 LEAST_LEVEL_G = 1e-15
@@ -55,7 +57,10 @@ def _signature(part: str) -> Watched:
 WATCHED = {
     "level": Watched("vibration", math.log(1.25), unmasking=0),
     "kurtosis": Watched("kurtosis", math.log(1.8), 1, lasts_s=HOUR_S, largest_fall=math.log(10)),
-    "tones": Watched("the hum at its fault frequencies", math.log(2.0), witnesses=("level",)),
+    "tones": Watched(
+        "the hum at its fault frequencies", math.log(2.0), witnesses=("level", HUM_SIGNATURE)
+    ),
+    HUM_SIGNATURE: _signature("that hum")._replace(least_rise=2.5, alone=NEVER),
     **{name: _band(name, is_fault=name in ("bpfo", "bpfi", "bsf")) for name in BANDS},
     "bpfo_signature": _signature("the outer race"),
     "bpfi_signature": _signature("the inner race"),
@@ -75,17 +80,18 @@ class Balance(Struct, kw_only=True):
 
     def joined(self, channels: dict[str, Indicators]) -> Values:
         """Return those of WATCHED that the channels give."""
-        every = channels.values()
-        values = {"level": math.log(overall_level_g(every))}
-        if found := [each["kurtosis"] for each in every if "kurtosis" in each]:
-            values["kurtosis"] = math.log(max(*found, 1.0))
+        values = {"level": math.log(overall_level_g(channels.values()))}
         for channel, indicators in channels.items():
-            deficits = self.deficits.get(channel, {})
-            for name, share in _shares(indicators).items():
-                values[name] = max(share + deficits.get(name, 0.0), values.get(name, -math.inf))
-        for name in SIGNATURES:
-            if found := [each[name] for each in every if name in each]:
-                values[name] = max(found)
+            own = _shares(indicators)
+            for name, deficit in self.deficits.get(channel, {}).items():
+                if name in own:
+                    own[name] += deficit
+            if "kurtosis" in indicators:
+                own["kurtosis"] = math.log(max(indicators["kurtosis"], 1.0))
+            own.update((name, indicators[name]) for name in ALL_SIGNATURES if name in indicators)
+            for name, value in own.items():
+                if value > values.get(name, -math.inf):
+                    values[name] = value
         return values
 
     def learn(self, channels: dict[str, Indicators]) -> None:
@@ -102,7 +108,7 @@ class Balance(Struct, kw_only=True):
 
     def by_channel(self, values: Values, channels: dict[str, Indicators]) -> dict[str, Values]:
         """Undo `joined`, giving each channel its present part of the level."""
-        fixed = {name: values[name] for name in SIGNATURES if name in values}
+        fixed = {name: values[name] for name in ALL_SIGNATURES if name in values}
         if "kurtosis" in values:
             fixed["kurtosis"] = math.exp(values["kurtosis"])
         if "level" not in values:

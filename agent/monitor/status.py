@@ -7,6 +7,7 @@ from msgspec import structs
 from agent.alerts.book import Change
 from agent.alerts.wording import change_text, neighbour_text
 from agent.bearing import BANDS
+from agent.detection.watched import ALL_SIGNATURES
 from agent.indicators.features import FEATURES
 from agent.indicators.reading import Reading
 from agent.indicators.signatures import SIGNATURES
@@ -98,7 +99,7 @@ def frame_status(
         load=reading.load,
         features=_chosen(reading, FEATURES),
         bands=_chosen(reading, (*BANDS, "tones")),
-        signatures=_chosen(reading, SIGNATURES),
+        signatures=_chosen(reading, ALL_SIGNATURES),
         kl=verdict.kl if verdict else {},
         threshold=verdict.threshold if verdict else None,
         normal=watch.baseline.balance.by_channel(verdict.limits, reading.channels)
