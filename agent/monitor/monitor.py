@@ -4,6 +4,7 @@ It has no sockets, files, threads or wall clock. The live agent, `analyze` and t
 use it, so what a model was trained on is what it is served.
 """
 
+import math
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -98,6 +99,14 @@ class Monitor:
         """What the other sensors on this one's machine are told of it."""
         return self._state.watch.neighbourhood.symptom
 
+    @property
+    def deadlines_s(self) -> tuple[float, float]:
+        """The silence, and the time, from which `tick` has something to do."""
+        run = self._state.run
+        is_told = run is not None and "no_data" in run.alerts.standing
+        shelves_s = run.alerts.shelves_s.values() if run else ()
+        return math.inf if is_told else self._silence_s(), min(shelves_s, default=math.inf)
+
     def save(self) -> bytes:
         """Return the whole state, from which a new monitor goes on as this one would."""
         return dump_state(self._state)
@@ -141,9 +150,9 @@ class Monitor:
 
     def tick(self, now_s: float, silent_s: float) -> Assessment | None:
         """Be told the time, and how long nothing has come. Returns None if nothing changes."""
-        run = self._state.run
-        is_silent = silent_s > self._silence_s() and not (run and "no_data" in run.alerts.standing)
-        if not is_silent and not (run and run.alerts.shelves_s):
+        longest_s, shelf_ends_s = self.deadlines_s
+        is_silent = silent_s > longest_s
+        if not is_silent and now_s < shelf_ends_s:
             return None
         run = self._run(now_s)
         changes = list(run.alerts.unshelve(now_s))
@@ -261,7 +270,8 @@ class Monitor:
             warnings.append(
                 f"frames come every {duration(interval_s)}, but interval_s is {sensor.interval_s:g}"
             )
-        if finding.operation == "rest" and not watch.baseline.frames:
+        is_told = context.running is False or (reading.speed and reading.speed.rpm == 0)
+        if finding.operation == "rest" and not watch.baseline.frames and not is_told:
             warnings.append(NEVER_RAN)
         seen = observation_of(sensor, run, watch, reading, finding, tick.time_s)
         last = self.status
