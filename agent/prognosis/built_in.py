@@ -4,12 +4,12 @@ from agent.prognosis.law import Law
 
 BUILT_IN = Law(
     coefficients=(
-        -0.032,  # constant
-        0.962,  # headroom
-        1.248,  # age
-        -1.744,  # surge
+        -0.013,  # constant
+        1.104,  # headroom
+        1.0,  # age
+        -1.26,  # surge
     ),
-    spread=0.712,
-    found_shift=0.154,
+    spread=0.697,
+    found_shift=0.079,
     found_widening=1.15,
 )

@@ -5,15 +5,15 @@ from msgspec import Struct
 from agent.prognosis.inputs import Inputs
 from agent.prognosis.observation import Observation
 
-LEVEL_STEP = 0.03  # The steady level moves by about this much for an ordinary frame's scatter.
+LEVEL_STEP = 0.012  # The steady level moves by about this much for an ordinary frame's scatter.
 LEVEL_GAINS = (0.05, 0.7)  # So it is the mean of between forty frames and two.
 SCATTER_GAIN = 0.1
 SCATTER_REACH = 3.0  # Times the scatter. A larger change counts as this, for it is no scatter.
 LEAST_SCATTER = 0.003
-JUMP = 4.0  # Times the scatter. A rise by more is followed at once.
+JUMP = 6.0  # Times the scatter. A rise by more is followed at once.
 SIGNATURE_GAIN = 0.2
 RECENT = 16  # "Of late" is about this fraction of the course: its last sixteenth.
-SURGE_KEPT = 0.7  # From one frame to the next, so that an estimate recovers by small steps.
+SURGE_KEPT = 0.9  # From one frame to the next, so that an estimate recovers by small steps.
 GROWTH = 0.1  # In ln(level). Less than this is within a machine's daily swing.
 
 
@@ -45,8 +45,10 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
 
     def update(self, seen: Observation, interval_s: float) -> Inputs:
         """Follow a judged frame. `interval_s` stands in where no time has been seen to pass."""
-        step_s = max(seen.age_s - self.age_s, 0.0) if self.age_s is not None else 0.0
-        self.age_s = seen.age_s
+        if self.age_s is None:  # The level at which a bearing is met is no surge.
+            self.age_s = self.grown_age_s = seen.age_s
+            self.rise = self.level = self.recent_level = self.grown_level = seen.rise
+        step_s, self.age_s = max(seen.age_s - self.age_s, 0.0), seen.age_s
         uneasy = not (seen.alarmed or seen.quiet or seen.learning)
         self.uneasy_frames += uneasy
         self._smooth(seen)

@@ -27,6 +27,7 @@ TERMS = ("constant", "headroom", "age", "surge")
 FAILURE_RISE = 2.8  # Sixteen times normal. Nearly all the public runs had ended by then.
 LEAST_HEADROOM = 0.04  # A bearing at that level may still run a little.
 DAMAGED_SHARE = 0.1  # Of a life. The age counts once the course is shorter than this share of it.
+AGE_HEADROOM = 0.8  # With this much headroom the age counts in full, and with less in part.
 LEAST_RISE = 0.2  # Added to the rise, so that a small surge on no rise is not a large share.
 SURGE_SHARE = 0.1  # A rise at an even pace stays under this.
 # A bearing of unknown age is taken to be as old as it has been watched. This much is added, in
@@ -45,7 +46,7 @@ def terms(inputs: Mapping[str, float], failure_rise: float) -> tuple[float, ...]
     return (
         1.0,
         math.log(headroom + LEAST_HEADROOM),
-        headroom * math.log1p(DAMAGED_SHARE * age_ratio),
+        min(headroom / AGE_HEADROOM, 1.0) * math.log1p(DAMAGED_SHARE * age_ratio),
         math.log1p(max(inputs["surge"], 0.0) / (rise + LEAST_RISE) / SURGE_SHARE),
     )
 

@@ -12,7 +12,7 @@ from agent.prognosis.curve import Curve
 from agent.prognosis.fleet import FleetLife
 from agent.prognosis.law import LAW_INPUTS, TERMS, Law
 
-WEAR_INPUTS = (*LAW_INPUTS, "alarmed", "doubt")
+WEAR_INPUTS = (*LAW_INPUTS, "alarmed")
 NOTABLE_RISE = 0.25  # Sets the scale on which the trainer's prior judges the level's weight.
 _LARGEST_CONSTANT = 10.0  # No fit comes near it, and a curve from more could overflow.
 
@@ -21,9 +21,9 @@ def duration_term(damage_s: float, usual_damage_s: float) -> float:
     return math.log(max(damage_s, 1e-9) / usual_damage_s)
 
 
-def unease_terms(steady_rise: float, doubt: float) -> tuple[float, float, float]:
-    """Unease is likelier to be the onset at a high level, and on a bearing seldom uneasy."""
-    return 1.0, steady_rise / NOTABLE_RISE, math.log(max(doubt, 1.0))
+def unease_terms(steady_rise: float) -> tuple[float, float]:
+    """Signs that have raised no alarm are likelier to be damage at a high level."""
+    return 1.0, steady_rise / NOTABLE_RISE
 
 
 class Wear:
@@ -38,7 +38,7 @@ class Wear:
             others = {name: float(floats(arrays, name)) for name in Law._fields[1:]}
             law = self._law = Law(tuple(coefficients), **others)
             self._usual_damage_s = float(floats(arrays, "usual_damage_s"))
-            self._unease = floats(arrays, "unease", 3)
+            self._unease = floats(arrays, "unease", 2)
             sizes = (law.spread, law.found_widening, law.failure_rise)
             is_positive = min(*sizes, self._usual_damage_s) > 0
             is_modest = max(map(abs, (*values, *others.values()))) < _LARGEST_CONSTANT
@@ -47,12 +47,12 @@ class Wear:
     def __call__(self, row: Floats) -> Curve:
         inputs = dict(zip(WEAR_INPUTS, row.tolist(), strict=True))
         fleet, law, age_s = self._fleet, self._law, inputs["age_s"]
-        if law is None or not (inputs["alarmed"] or inputs["doubt"]):
+        if law is None or not inputs["damage_s"]:
             return Curve(fleet.times_s, fleet.survival(age_s))
         shift = self._duration_slope * duration_term(inputs["damage_s"], self._usual_damage_s)
         if inputs["alarmed"]:
             return law.curve(inputs, shift)
         damaged = law.survival(inputs, fleet.times_s, shift)
-        log_odds = float(self._unease @ unease_terms(inputs["steady_rise"], inputs["doubt"]))
+        log_odds = float(self._unease @ unease_terms(inputs["steady_rise"]))
         chance = (1 + math.tanh(log_odds / 2)) / 2
         return Curve(fleet.times_s, fleet.with_doubt(age_s, damaged, chance))

@@ -75,7 +75,7 @@ def test_one_failure_helps_a_site_whose_bearings_fail_early_and_more_help_more()
 def test_bearings_removed_late_in_their_damage_lengthen_the_estimates():
     failed, unseen = [life(30), life(40)], life(50)
     removed = [life(each, 0.5, ending="removed") for each in (300, 400, 500)]
-    assert medians_s(unseen, failed + removed)[0] > medians_s(unseen, failed)[0]
+    assert np.median(medians_s(unseen, failed + removed) / medians_s(unseen, failed)) > 1.1
 
 
 def test_time_before_a_bearing_was_watched_is_no_evidence_of_a_long_life():

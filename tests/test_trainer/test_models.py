@@ -135,10 +135,12 @@ def test_censored_runs_lower_the_error():
     assert kept["MAE over all frames, min"] < dropped["MAE over all frames, min"]
 
 
-def test_an_onset_model_falls_silent_at_the_alarm(lives):
+def test_an_onset_model_gives_way_to_the_built_in_law_at_the_alarm(lives):
     monitor = Monitor(FAILING.settings(), fit(lives, Recipe("cox", "onset", average_frames=4)))
     statuses = [monitor.update(frame).status for frame in FAILING.frames()]
-    assert (statuses[25].rul.target, statuses[-1].rul) == ("onset", None)
+    sound, damaged = statuses[25].rul, statuses[-1].rul
+    assert (sound.target, sound.source) == ("onset", "trained")
+    assert (damaged.target, damaged.source) == ("end_of_life", "built_in")
 
 
 def test_the_papers_rows_count_down_from_the_event_and_are_averaged(lives, tmp_path):

@@ -26,6 +26,8 @@ LEAST_FOUND_WIDENING = 1.15  # The trial above cannot show damage far older than
 
 # How far a site's constants may plausibly lie from the built-in ones: TERMS, then the duration's.
 SITE_DEVIATIONS = np.array([1.0, 1.0, 1.0, 1.0, 0.7])
+# With more than 1 for the age, a shorter course would promise a longer life, without limit.
+HIGHEST = np.array([1.0 if name == "age" else np.inf for name in (*TERMS, "duration")])
 SPREAD_DEVIATION = 0.25  # Of its logarithm.
 BEARING_WEIGHT = 3.0  # A course's start, middle and end are about as good as three lives.
 START_WORTH = 2.0  # Failures, in the level at which bearings fail.
@@ -83,15 +85,14 @@ def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
     """Return the most probable law, given the site's bearings and `start` as the prior."""
     start = start._replace(failure_rise=_failure_rise(start, lives))
     frames = _frames(lives, start.failure_rise)
-    if not frames.observed.any():
+    if not len(frames.run):
         return SiteLaw(start, 0.0, 1.0)
-    failed = frames[frames.observed]
-    usual_s = float(np.exp(np.average(np.log(failed.damage_s), weights=failed.weight)))
+    usual_s = float(np.exp(np.average(np.log(frames.damage_s), weights=frames.weight)))
     durations = [duration_term(each, usual_s) for each in frames.damage_s]
     frames = replace(frames, terms=np.column_stack([frames.terms, durations]))
-    runs = np.unique(frames.run)
-    runs = runs[np.argsort(~np.isin(runs, failed.run), kind="stable")]
-    if len(np.unique(failed.run)) >= FEWEST_TO_HOLD_OUT:
+    failed = np.unique(frames.run[frames.observed])
+    runs = np.append(failed, np.setdiff1d(frames.run, failed))
+    if len(failed) >= FEWEST_TO_HOLD_OUT:
         residuals = np.empty(len(frames.run))
         for fold in grouped_folds(len(runs), CALIBRATION_FOLDS):
             is_held = np.isin(frames.run, runs[fold])
@@ -154,7 +155,7 @@ def _regress(frames: _Frames) -> Law:
         residuals = frames.ratio - frames.terms @ values[1:]
         return _cost(frames, residuals, _spreads(frames, math.exp(values[0])))
 
-    bounds = [(-3, 2), *[(None, None)] * len(TERMS)]
+    bounds = [(-3, 2), *((None, most) for most in HIGHEST[: len(TERMS)])]
     best = minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds).x
     return Law(tuple(best[1:].tolist()), math.exp(best[0]))
 
@@ -179,7 +180,8 @@ def _posterior(frames: _Frames, start: Law) -> Floats:
         value = BEARING_WEIGHT * _cost(frames, residuals, spreads)
         return value + 0.5 * float(moves @ moves), BEARING_WEIGHT * slope + moves
 
-    moves = minimize(cost, np.zeros(len(prior)), jac=True, method="L-BFGS-B").x
+    bounds = [(None, most) for most in (HIGHEST - prior) / SITE_DEVIATIONS]
+    moves = minimize(cost, np.zeros(len(prior)), jac=True, method="L-BFGS-B", bounds=bounds).x
     return np.asarray(prior + moves * SITE_DEVIATIONS)
 
 

@@ -27,7 +27,7 @@ UNEASE_DEVIATION = 2.0  # Of each weight in the odds that unease is the onset.
 
 
 def fit_wear(lives: Sequence[Life], target: Target, start: Law) -> Arrays:
-    """Return the arrays. Without a failure that was seen coming, the law stays at `start`."""
+    """Return the arrays. If no bearing was ever under an alarm, the law stays at `start`."""
     events = [life.event(target) for life in lives]
     ages_s, observed = map(np.array, zip(*events, strict=True))
     entries_s = np.array([min(life.sensor.in_service_s, life.age_s[0]) for life in lives])
@@ -80,16 +80,17 @@ def _unease(lives: Sequence[Life]) -> Floats:
         columns = life.columns
         is_alarmed = np.append(columns["alarmed"] > 0, life.ending == "failed")
         ends = np.flatnonzero(is_alarmed | np.append(columns["damage_s"] == 0, True))
-        uneasy = thinned(np.flatnonzero(columns["doubt"]), ROWS_PER_STAGE)
+        is_uneasy = (columns["damage_s"] > 0) & ~is_alarmed[:-1]
+        uneasy = thinned(np.flatnonzero(is_uneasy), ROWS_PER_STAGE)
         for at, end in zip(uneasy, ends[np.searchsorted(ends, uneasy)], strict=True):
             if end < len(life) or is_alarmed[end]:  # Else the run was cut short before it showed.
-                rows.append(unease_terms(columns["steady_rise"][at], columns["doubt"][at]))
+                rows.append(unease_terms(columns["steady_rise"][at]))
                 signs.append(1 if is_alarmed[end] else -1)
                 weights.append(BEARING_WEIGHT / len(uneasy))
-    signed = np.reshape(rows, (-1, 3)) * np.reshape(signs, (-1, 1))
+    signed = np.reshape(rows, (-1, 2)) * np.reshape(signs, (-1, 1))
 
     def cost(values: Floats) -> float:
         prior = 0.5 * np.sum((values / UNEASE_DEVIATION) ** 2)
         return float(prior + np.dot(weights, np.logaddexp(0, -signed @ values)))
 
-    return np.asarray(minimize(cost, np.zeros(3)).x)
+    return np.asarray(minimize(cost, np.zeros(2)).x)
