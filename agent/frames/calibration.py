@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.errors import FrameError
+from agent.frames.quantities import quantity_of
 from agent.numerics import Floats
-from agent.settings.indicator_names import AMPLITUDES, VELOCITY, indicator_named
+from agent.settings.indicator_names import AMPLITUDES, LEVELS, VELOCITY, indicator_named
 from agent.settings.schema import SensorSettings
 from agent.settings.units import (
     G_PER_UNIT,
@@ -34,20 +35,30 @@ class Calibration(NamedTuple):
                 return np.asarray(samples, np.float32)
             return np.asarray(np.multiply(samples, np.float32(self.factor), dtype=np.float32))
 
-    def indicators(self, values: Mapping[str, float | None]) -> dict[str, float | None]:
-        """Return one channel's indicators with their amplitudes in g.
+    def indicators(self, given: Mapping[str, Any], velocity_unit: str = "mm/s") -> dict[str, Any]:
+        """Return one channel's indicators in g and mm/s. A value may state a unit of its own.
 
-        A velocity sensor's level is its velocity, and its other figures describe no acceleration.
+        A velocity's level is the velocity, and its other amplitudes describe no acceleration.
+        What cannot be read is passed on as it is, for Frame to say so.
         """
-        named = {indicator_named(name) or name: value for name, value in values.items()}
-        if self.is_velocity:
-            levels = (named.get(name) for name in ("std", "rms"))
-            level = next((each for each in levels if each is not None), None)
-            return {VELOCITY: named.get(VELOCITY) if level is None else level * self.factor}
-        return {
-            name: value * self.factor if value is not None and name in AMPLITUDES else value
-            for name, value in named.items()
-        }
+        values: dict[str, Any] = {}
+        for spelling, value in given.items():
+            name = indicator_named(spelling) or spelling
+            try:
+                number, unit = quantity_of(value, name)
+            except FrameError:
+                values[name] = value
+                continue
+            if number is None:
+                continue
+            has_unit = name in AMPLITUDES or name == VELOCITY
+            unit = unit or (velocity_unit if name == VELOCITY else None)
+            own = calibration_of(None, unit) if unit and has_unit else self
+            if own.is_velocity and name in LEVELS:
+                values[VELOCITY] = number * own.factor
+            elif not own.is_velocity and name != VELOCITY:
+                values[name] = number * own.factor if has_unit else number
+        return values
 
 
 def calibration_of(

@@ -1,9 +1,10 @@
 """JSON as firmware writes it, decoded in bounded time and memory.
 
-Long lists of numbers are nearly all of a frame. A kernel reads them straight into arrays, and
-msgspec decodes the little that is left.
+Long lists of numbers are nearly all of a frame. A kernel lifts them out into arrays, and msgspec
+decodes the little that is left. Only a payload that fails there is mended and tried again.
 """
 
+import math
 import re
 from typing import Any
 
@@ -13,95 +14,93 @@ from numpy.typing import NDArray
 
 from agent.errors import FrameError
 from agent.frames import limits
-from agent.numerics import kernel
+from agent.frames.scanning import scan
 from agent.text import decode_text
 
 _SHORT_BYTES = 400  # Too short to be deep or slow, so the kernel is not needed.
-_OTHER_VALUES = 1000  # Room in a JSON frame for what is not a sample.
-_SHORTEST_ARRAY = 32
+_MOST_VALUES = limits.SAMPLES + 1000  # With room for what is not a sample.
 _MOST_ARRAYS = 64
 _ARRAY_KEY = "\0"
-_LARGEST_EXPONENT = 300
-_POWERS_OF_TEN = 10.0 ** np.arange(-_LARGEST_EXPONENT, _LARGEST_EXPONENT + 1)
-_FULL_MANTISSA = 10**17  # One more digit still fits in 63 bits.
+_MOST_MENDED = 500_000  # Words and strings outside the lifted lists: about a second's work.
 
-_SLIPS = re.compile(
-    r'("(?:[^"\\]++|\\.)*+"?)|,\s*+(?=[\]}])|(?<![\w.])[-+]?(?:(true|false)|nan|inf(?:inity)?|ovf'
-    r"|none|null|undefined)\b",
-    re.I | re.S,
+_TOKEN = re.compile(
+    r"""(?P<string>"(?:[^"\\]++|\\.)*+"?)
+    | (?P<last_comma>,\s*+(?=[\]}]))
+    | (?P<no_value>:\s*+(?=[,}]))
+    | (?P<word>[^\s"\[\]{},:]++)(?=(?P<colon>\s*+:)?)""",
+    re.S | re.X,
 )
+_WORDS = {"true": "true", "false": "false"} | dict.fromkeys(("null", "none", "ovf"), "null")
+_BARE_LIST = re.compile(rb'\s*[\[({]?\s*[-+.\d][^":\[]*')
+
+Arrays = list[NDArray[np.float64]]
 
 
 def decode_json(payload: bytes) -> Any:
     """Return the value in a payload, with long lists of numbers as arrays. Raises FrameError.
 
-    NaN and infinity become None. What follows a closing NUL, as in a C buffer, is left out.
+    NaN and infinity become None. What follows a closing NUL, as in a C buffer, is left out. A
+    list of numbers that is not JSON comes back as its text.
     """
     text = payload.strip()
     if not text.strip(b"\0"):
         raise FrameError("empty", "the payload is empty")
     try:
-        return _decode(text)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        problem = str(error)[:200]
+        return _decoded(*_lifted(text))
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        plain = as_text(payload)
+    is_json = plain.startswith(("{", "[", '"'))
+    text = (plain if '"' in plain else plain.replace("'", '"')).encode(errors="replace")
+    rest, arrays = _lifted(text)
     try:
-        return _decode(_SLIPS.sub(_mend, _requoted(as_text(payload))).encode())
-    except (msgspec.DecodeError, UnicodeError):
-        raise FrameError("malformed", problem) from None
+        return _decoded(_mended(rest.decode()).encode() if is_json else rest, arrays)
+    except msgspec.DecodeError as error:
+        if _BARE_LIST.fullmatch(text) and (not is_json or plain.endswith(("]", "}"))):
+            return plain
+        raise FrameError("malformed", _true_place(error, text)[:200]) from None
 
 
 def as_text(payload: bytes) -> str:
     """Return a payload as text, without the padding of a fixed buffer. Raises FrameError."""
+    if payload.startswith(b"\x1f\x8b"):
+        raise FrameError("malformed", "the payload is compressed with gzip, which is not read")
     try:
         text, _, rest = decode_text(payload).partition("\0")
-    except UnicodeDecodeError as error:
-        raise FrameError("malformed", f"the payload is not valid {error.encoding} text") from None
+    except UnicodeDecodeError:
+        text, rest = "", "undecoded"
     text = text.strip()
     if rest.strip("\0 \n") and not text.endswith(("}", "]")):
         raise FrameError("malformed", "the payload is binary; `payload` settings can describe it")
     return text
 
 
-def _requoted(text: str) -> str:
-    """Turn what Python prints for a dict into JSON."""
-    if text.count(",") > limits.SAMPLES + _OTHER_VALUES:
-        raise _too_many_values()
-    return text if '"' in text else text.replace("'", '"')
-
-
-def _mend(found: re.Match[str]) -> str:
-    if found[0][0] == ",":
-        return ""
-    return found[1] or (found[2] or "null").lower()
-
-
-def _too_many_values() -> FrameError:
-    return FrameError("oversized", f"the JSON holds more than {limits.SAMPLES} values")
-
-
-def _decode(text: bytes) -> Any:
+def _lifted(text: bytes) -> tuple[bytes, Arrays]:
+    """Return the text with a stand-in for each long list of numbers, and those lists."""
     if len(text) < _SHORT_BYTES:
-        return msgspec.json.decode(text)
+        return text, []
     closed = text if text.endswith((b"}", b"]")) else text + b"}"
-    most = limits.SAMPLES + _OTHER_VALUES
-    numbers = np.empty(min(len(text) // 2 + 1, most + 1))
+    numbers = np.empty(min(len(text) // 2, _MOST_VALUES) + 1)
     spans = np.zeros((_MOST_ARRAYS, 3), np.int64)
-    depth, values = _scan(np.frombuffer(closed, np.uint8), numbers, spans)
+    depth, values = scan(np.frombuffer(closed, np.uint8), numbers, spans)
     if depth > limits.JSON_DEPTH:
         raise FrameError("oversized", f"the JSON is nested more than {limits.JSON_DEPTH} deep")
-    if values > most:
-        raise _too_many_values()
-    arrays: list[NDArray[np.float64]] = []
+    if values > _MOST_VALUES:
+        raise FrameError("oversized", f"the JSON holds more than {limits.SAMPLES} values")
+    arrays: Arrays = []
     parts, done, used = [], 0, 0
     for start, end, count in spans[spans[:, 2] > 0].tolist():
         parts += [text[done:start], b'{"\\u0000":%d}' % len(arrays)]
         arrays.append(numbers[used : used + count])
         done, used = end, used + count
-    value = msgspec.json.decode(b"".join([*parts, text[done:]]))
+    return b"".join([*parts, text[done:]]), arrays
+
+
+def _decoded(text: bytes, arrays: Arrays) -> Any:
+    value = msgspec.json.decode(text)
     return _with_arrays(value, arrays) if arrays else value
 
 
-def _with_arrays(value: Any, arrays: list[NDArray[np.float64]]) -> Any:
+def _with_arrays(value: Any, arrays: Arrays) -> Any:
     if isinstance(value, list):
         return [_with_arrays(each, arrays) for each in value]
     if not isinstance(value, dict):
@@ -111,79 +110,36 @@ def _with_arrays(value: Any, arrays: list[NDArray[np.float64]]) -> Any:
     return {key: _with_arrays(each, arrays) for key, each in value.items()}
 
 
-@kernel
-def _scan(
-    text: NDArray[np.uint8], numbers: NDArray[np.float64], spans: NDArray[np.int64]
-) -> tuple[int, int]:
-    """Read each long list of numbers into `numbers`, and note its start, end and length.
+def _mended(text: str) -> str:
+    """Make JSON of what printf, Python or a hand-made template writes."""
+    return _TOKEN.sub(_mended_token, text, count=_MOST_MENDED)
 
-    Return how deep the text is nested, and at most how many values it holds. The text must end
-    with a bracket, which stops every inner loop. An unsigned index spares numba a test for each
-    byte.
-    """
-    depth = deepest = values = used = arrays = 0
-    in_string = False
-    at, one = np.uint64(0), np.uint64(1)
-    while at < np.uint64(len(text)):
-        byte = text[at]
-        at += one
-        if in_string:
-            in_string = byte != 34  # "
-            if byte == 92:  # \
-                at += one
-            continue
-        in_string = byte == 34
-        if byte == 44:  # ,
-            values += 1
-        elif byte == 93 or byte == 125:  # ] }
-            depth -= 1
-        elif byte == 91 or byte == 123:  # [ {
-            depth, values = depth + 1, values + 1
-            if depth > deepest:
-                deepest = depth
-        if byte != 91 or arrays == len(spans):
-            continue
-        cursor, count = at, 0
-        while used + count < len(numbers):
-            while text[cursor] <= 32:
-                cursor += one
-            is_negative = text[cursor] == 45
-            cursor += np.uint64(is_negative)
-            first, mantissa, exponent = cursor, 0, 0
-            while 48 <= text[cursor] <= 57 and mantissa < _FULL_MANTISSA:
-                mantissa = 10 * mantissa + int(text[cursor] & 15)
-                cursor += one
-            if cursor == first:
-                break
-            if text[cursor] == 46:  # .
-                cursor += one
-                while 48 <= text[cursor] <= 57:
-                    if mantissa < _FULL_MANTISSA:
-                        mantissa = 10 * mantissa + int(text[cursor] & 15)
-                        exponent -= 1
-                    cursor += one
-            if text[cursor] | 32 == 101:  # e E
-                cursor += one
-                sign, power = 1 - 2 * (text[cursor] == 45), 0
-                cursor += np.uint64(text[cursor] == 45 or text[cursor] == 43)
-                first = cursor
-                while 48 <= text[cursor] <= 57 and power < 1000:
-                    power = 10 * power + int(text[cursor] & 15)
-                    cursor += one
-                exponent += sign * power
-            if cursor == first or not -_LARGEST_EXPONENT <= exponent <= _LARGEST_EXPONENT:
-                break
-            scale = _POWERS_OF_TEN[exponent + _LARGEST_EXPONENT]
-            numbers[used + count] = (1 - 2 * is_negative) * mantissa * scale
-            count += 1
-            while text[cursor] <= 32:
-                cursor += one
-            if text[cursor] == 93 and count >= _SHORTEST_ARRAY:
-                spans[arrays, 0] = at - one
-                spans[arrays, 1] = cursor + one
-                spans[arrays, 2] = count
-                arrays, used, values, at = arrays + 1, used + count, values + count, cursor
-            if text[cursor] != 44:
-                break
-            cursor += one
-    return deepest, values
+
+def _mended_token(found: re.Match[str]) -> str:
+    if found["string"]:
+        return found[0] if found[0].isprintable() else re.sub(r"[\0-\x1f]", " ", found[0])
+    if not (word := found["word"]):
+        return ":null" if found["no_value"] else ""
+    if found.string[found.start() - 1] == "," and re.match(r"0\d", word):
+        return word  # Not to be guessed at: [0,012] has one number with a decimal comma, or two.
+    if not found["colon"]:
+        try:
+            return _WORDS.get(word.lower()) or _as_number(word)
+        except ValueError:
+            pass
+    return msgspec.json.encode(word).decode()
+
+
+def _as_number(word: str) -> str:
+    if word.isdecimal() and len(word) < 20:
+        return str(int(word))
+    return repr(number) if math.isfinite(number := float(word)) else "null"
+
+
+def _true_place(error: msgspec.DecodeError, text: bytes) -> str:
+    """Word an error with its place in what was sent, and not in what is left after lifting."""
+    try:
+        msgspec.json.decode(text, type=msgspec.Raw)
+    except msgspec.DecodeError as own:
+        return str(own)
+    return str(error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xxhash
@@ -78,6 +79,10 @@ class Frame:
 
     def digest(self) -> int:
         """Return 64 bits that tell these samples, or these indicators, from any others."""
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> int:
         if self.indicators is not None:
             return xxhash.xxh3_64_intdigest(repr(self.indicators).encode())
         return xxhash.xxh3_64_intdigest(self.samples.data)

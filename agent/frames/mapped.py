@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from agent.errors import FrameError
-from agent.frames import fields
 from agent.frames.calibration import Calibration, calibration_of
 from agent.frames.channels import default_channel_names
 from agent.frames.documents import decode_json
@@ -23,10 +22,12 @@ from agent.frames.parts import (
     used_channels,
     waveform_frame,
 )
-from agent.settings.indicator_names import VELOCITY, indicator_named
+from agent.frames.paths import find
+from agent.frames.quantities import number_of, sample_rate_of
+from agent.frames.samples import one_channel, samples_of
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import SensorSettings
-from agent.settings.units import MM_S_PER_UNIT
+from agent.settings.units import SECONDS_PER_UNIT
 
 
 class Mapped:
@@ -73,24 +74,24 @@ class Mapped:
 
     def sample_rate_hz(self) -> float:
         """Return the message's sample rate, or else the sensor's."""
-        settings = self._settings
-        rate_hz = self.number(settings.sample_rate_field, fields.HZ_PER_UNIT)
-        interval_path = settings.sample_interval_field
-        if rate_hz is None and (interval_s := self.number(interval_path, fields.SECONDS_PER_UNIT)):
+        rate_path = self._settings.sample_rate_field
+        interval_path = self._settings.sample_interval_field
+        rate_hz = sample_rate_of(self.find(rate_path), rate_path or "")
+        if rate_hz is None and (interval_s := self.number(interval_path, SECONDS_PER_UNIT)):
             rate_hz = 1 / interval_s
         rate_hz = self._sensor.sample_rate_hz if rate_hz is None else rate_hz
         if rate_hz is None:
-            path = settings.sample_rate_field or interval_path
+            path = rate_path or interval_path
             raise FrameError("malformed", f"there is no sample rate at '{path}'")
         return rate_hz
 
     def find(self, path: str | None) -> Any:
         """Return the value at a field path, or None."""
-        return fields.find(self._document, path)
+        return find(self._document, path)
 
     def number(self, path: str | None, units: Mapping[str, float] | None = None) -> float | None:
         """Return the number at a field path, which may be written as text, or None."""
-        return fields.number_of(self.find(path), path or "", units)
+        return number_of(self.find(path), path or "", units)
 
     def required_number(self, path: str) -> float:
         """Return the finite number at a field path, or raise FrameError."""
@@ -110,17 +111,12 @@ class Mapped:
             scale = (self._sensor.scale or 1.0) * self.required_number(settings.scale_field)
         return calibration_of(self._sensor, self.find(settings.unit_field), scale)
 
-    def _indicators(self, paths: dict[str, str]) -> dict[str, float | None]:
-        values = {indicator_named(name) or name: self.number(paths[name], {}) for name in paths}
-        if velocity := values.get(VELOCITY):
-            values[VELOCITY] = velocity * MM_S_PER_UNIT[self._settings.velocity_unit]
-        return self._calibration().indicators(values)
+    def _indicators(self, paths: dict[str, str]) -> dict[str, Any]:
+        given = {name: self.find(path) for name, path in paths.items()}
+        return self._calibration().indicators(given, self._settings.velocity_unit)
 
     def _one_channel(self, path: str) -> NDArray[Any]:
-        rows = self._rows(path)
-        if len(rows) != 1:
-            raise FrameError("malformed", f"'{path}' holds {len(rows)} channels, and not one")
-        return rows[0]
+        return one_channel(self._rows(path), path)
 
     def _rows(self, path: str) -> NDArray[Any] | list[NDArray[Any]]:
         value = self.find(path)
@@ -132,7 +128,7 @@ class Mapped:
             except ValueError:
                 raise FrameError("malformed", f"'{path}' is text, but not base64") from None
             return self._unpacked(data)
-        return fields.samples_of(value, path)
+        return samples_of(value, path)
 
     def _unpacked(self, data: bytes) -> NDArray[Any] | list[NDArray[Any]]:
         if self._settings.packing is None:

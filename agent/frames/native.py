@@ -17,12 +17,12 @@ from agent.errors import FrameError
 from agent.frames import limits
 from agent.frames.calibration import Calibration, calibration_of
 from agent.frames.channels import default_channel_names
-from agent.frames.documents import as_text, decode_json
-from agent.frames.fields import HZ_PER_UNIT, number_of, one_channel, samples_of
+from agent.frames.documents import decode_json
 from agent.frames.frame import Frame
 from agent.frames.packed import unpack
 from agent.frames.parts import LazyRows, Rows, read_facts, used_channels, waveform_frame
-from agent.settings.indicator_names import indicator_named
+from agent.frames.quantities import number_of, sample_rate_of
+from agent.frames.samples import one_channel, samples_of
 from agent.settings.payload import Packing, SampleType
 from agent.settings.schema import SensorSettings
 from agent.text import iso_time, quoted
@@ -32,7 +32,6 @@ CHUNK_MAGIC = b"BWC1"
 
 _FRAME_HEAD = struct.Struct("<4sI")
 _CHUNK_HEAD = struct.Struct("<4sQHH")
-_NUMBER_STARTS = frozenset(b"+-.0123456789")
 
 
 class _Metadata(Struct, kw_only=True, omit_defaults=True):
@@ -77,9 +76,9 @@ def decode_frame(payload: bytes, sensor: SensorSettings) -> Frame:
         body, packed = _binary_parts(payload)
     else:
         body = _json_body(payload)
-    rate_hz = number_of(body.get("sample_rate_hz"), "sample_rate_hz", HZ_PER_UNIT)
+    rate_hz = sample_rate_of(body.get("sample_rate_hz"), "sample_rate_hz")
     facts = read_facts(sensor, body.get("time"), rate_hz, body.get("shaft_rpm"), body.get("load"))
-    unit = body.get("unit", body.get("units"))
+    unit = body.get("unit", units if isinstance(units := body.get("units"), str) else None)
     calibration = calibration_of(sensor, unit, number_of(body.get("scale"), "scale"))
     if packed is None and body.get("samples") is None and body.get("channels") is None:
         return Frame(indicators=_indicators(body, calibration), **facts._asdict())
@@ -101,8 +100,7 @@ def _binary_parts(payload: bytes) -> tuple[dict[str, Any], tuple[tuple[str, ...]
 
 
 def _json_body(payload: bytes) -> dict[str, Any]:
-    start = payload[:64].removeprefix(b"\xef\xbb\xbf").lstrip()
-    body = as_text(payload) if start and start[0] in _NUMBER_STARTS else decode_json(payload)
+    body = decode_json(payload)
     if isinstance(body, list) and len(body) == 1 and isinstance(body[0], dict):
         return body[0]  # Gateways that batch their messages send a list even of one.
     return body if isinstance(body, dict) else {"samples": body}
@@ -110,14 +108,17 @@ def _json_body(payload: bytes) -> dict[str, Any]:
 
 def _json_rows(body: dict[str, Any]) -> tuple[tuple[str, ...], Rows]:
     samples, channels = body.get("samples"), body.get("channels")
-    if channels is None:
-        rows = samples_of(samples, "samples")
-        return default_channel_names(len(rows)), rows
-    if samples is not None or not isinstance(channels, dict):
-        raise FrameError("malformed", "a frame has either 'samples' or 'channels' by name")
-    return tuple(channels), LazyRows(
-        lambda name: one_channel(channels[name], name), tuple(channels)
-    )
+    is_named_apart = isinstance(channels, list) and all(isinstance(each, str) for each in channels)
+    if samples is not None and channels is not None and not is_named_apart:
+        raise FrameError("malformed", "a frame has either 'samples' or 'channels'")
+    name, given = ("channels", channels) if samples is None else ("samples", samples)
+    if isinstance(given, dict):
+        keys = tuple(given)
+        return keys, LazyRows(lambda key: one_channel(samples_of(given[key], key), key), keys)
+    rows = samples_of(given, name)
+    if is_named_apart and len(channels or ()) != len(rows):
+        raise FrameError("malformed", f"the {len(rows)} rows of samples need as many channel names")
+    return tuple(channels or ()) if is_named_apart else default_channel_names(len(rows)), rows
 
 
 def _indicators(body: dict[str, Any], calibration: Calibration) -> dict[str, Any]:
@@ -128,15 +129,10 @@ def _indicators(body: dict[str, Any], calibration: Calibration) -> dict[str, Any
             f"a frame has 'samples', 'channels' or 'indicators', not {quoted(list(body))}; "
             "`bearingwatch probe` proposes settings for such a payload",
         )
-    if not any(isinstance(each, dict) for each in given.values()):
+    if all(not isinstance(each, dict) or "value" in each for each in given.values()):
         given = {default_channel_names(1)[0]: given}
     return {
-        channel: calibration.indicators(
-            {
-                name: number_of(value, name, {}) if indicator_named(name) else None
-                for name, value in values.items()
-            }
-        )
+        channel: calibration.indicators(values)
         for channel, values in given.items()
         if isinstance(values, dict)
     }

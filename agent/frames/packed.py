@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agent.errors import FrameError
 from agent.frames import limits
-from agent.settings.payload import Packing
+from agent.settings.payload import Packing, SampleType
 
 _MOST_BYTES = 8 * limits.SAMPLES * limits.CHANNELS
 
@@ -16,7 +16,7 @@ def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any] | list[ND
     """Return each packed field's values. Fields of one NumPy type are not copied."""
     order = packing.byte_order
     types = [packing.types.get(name, packing.type) for name in packing.channels]
-    sizes = [3 if each == "int24" else np.dtype(each).itemsize for each in types]
+    sizes = list(map(size_of, types))
     body = np.frombuffer(data, np.uint8)[packing.header_bytes :]
     if not sizes or len(body) % sum(sizes):
         raise FrameError(
@@ -40,6 +40,11 @@ def unpack(data: bytes | memoryview, packing: Packing) -> NDArray[Any] | list[ND
         fields.append(_values(cells, name, order))
         start += size
     return fields
+
+
+def size_of(kind: SampleType) -> int:
+    """Return the bytes in one value."""
+    return 3 if kind == "int24" else np.dtype(kind).itemsize
 
 
 def _values(cells: NDArray[np.uint8], name: str, order: Literal["little", "big"]) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """The parts of a frame as a payload states them, and the frame that they make."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,8 +11,8 @@ from agent.errors import FrameError
 from agent.frames import limits
 from agent.frames.calibration import Calibration, acceleration_g
 from agent.frames.channels import pick_channels
-from agent.frames.fields import RPM_PER_UNIT, number_of
 from agent.frames.frame import Frame
+from agent.frames.quantities import number_of, shaft_rpm_of
 from agent.frames.stamps import parse_time
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
@@ -65,10 +65,10 @@ def read_facts(
         )
 
     def optional(
-        value: Any, name: str, units: Mapping[str, float] | None, most: float
+        read: Callable[[Any, str], float | None], value: Any, name: str, most: float
     ) -> float | None:
         try:
-            number = number_of(value, name, units)
+            number = read(value, name)
             if number is None or abs(number) <= most:
                 return number
         except FrameError:
@@ -76,8 +76,8 @@ def read_facts(
         warnings.append(f"the frames' {name} is not a usable number, and is left out")
         return None
 
-    rpm = optional(speed, "shaft_rpm", RPM_PER_UNIT, limits.SHAFT_RPM[1])
-    load = optional(load, "load", None, limits.LOAD[1])
+    rpm = optional(shaft_rpm_of, speed, "shaft_rpm", limits.SHAFT_RPM[1])
+    load = optional(number_of, load, "load", limits.LOAD[1])
     # A drive reports a reversed shaft with a minus sign.
     return Facts(time_s, sample_rate_hz, rpm and abs(rpm), load, tuple(warnings))
 

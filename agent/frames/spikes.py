@@ -36,8 +36,9 @@ def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats |
     centre = np.partition(some, len(some) // 2)[len(some) // 2]
     rank = int(0.95 * len(some))  # 95% of noise lies within two standard deviations.
     spread = float(np.partition(np.abs(some - centre), rank)[rank]) / 2
-    heights = np.abs(samples - centre)
-    spikes = _lone_spikes(heights, spread) if spread else None
+    if not 0 < LOWEST_SPIKE * spread < max(samples.max() - centre, centre - samples.min()):
+        return None
+    spikes = _lone_spikes(np.abs(samples - centre), spread)
     if spikes is None or _is_regular(spikes, len(samples)):
         return None
     around = np.setdiff1d(np.clip(spikes[:, None] + _BESIDE, 0, len(samples) - 1), spikes)

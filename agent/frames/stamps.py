@@ -13,7 +13,7 @@ DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(.*)")
 _LARGEST_EPOCH_S = 1e11  # The year 5138. A larger number counts in a smaller unit.
 _LONGEST_TEXT = 64
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_PREFIX = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +|^l?dt#")  # A PLC writes DT#.
 _NUMBER = re.compile(r"\+?\d+(?:\.\d*)?(?:e\+?\d+)?")
 _DOT_NET = re.compile(r"/date\((\d+)(?:[-+]\d{4})?\)/")
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)[t_ -]?(\d\d)(\d\d)(?:(\d\d)(?:\.?(\d{3}|\d{6}))?)?z?")
@@ -24,7 +24,7 @@ _NAMED_MONTH = re.compile(
 )
 _TIME_OF_DAY = re.compile(
     r"[\st,_.-]*(?:(\d{1,2})[:._-](\d{1,2})(?:[:._-](\d{1,2})(?:[.,:](\d+))?)?\s*([ap]m)?)?"
-    r"\s*(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?: \(.*\))?"
+    r"\s*(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?: \(.*\)|\[.*\])?"
 )
 
 
@@ -40,6 +40,8 @@ def parse_time(value: object, order: DateOrder | None = None) -> float | None:
     try:
         if isinstance(value, str):
             time_s = _from_text(value.strip().lower(), order)
+        elif isinstance(value, int):
+            time_s = _from_text(str(value), order)  # Seventeen digits of a date fit no float.
         else:
             time_s = _from_number(float(value))
     except (ValueError, OverflowError):
@@ -90,7 +92,7 @@ def _from_text(text: str, order: DateOrder | None) -> float:
     try:
         moment = datetime.fromisoformat(text.upper())
     except ValueError:
-        year, month, day, rest = _date_in(_WEEKDAY.sub("", text), order)
+        year, month, day, rest = _date_in(_PREFIX.sub("", text), order)
         year += 2000 if year < 70 else 1900 if year < 100 else 0
         return datetime(year, month, day, tzinfo=UTC).timestamp() + _since_midnight_s(rest)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

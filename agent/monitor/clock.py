@@ -118,8 +118,13 @@ class Clock(Struct, kw_only=True, omit_defaults=True):
     ) -> float:
         """Return the unit in which a step of the stamp agrees with what else is known."""
         is_known = len(self.steps_s) > 1
-        if is_known and not _is_near(counts * self.tick_s, median_low(self.steps_s), NEAREST_UNIT):
-            return 1.0 if could_be_date else self.tick_s  # One leap says nothing of the unit.
+        usual_s = median_low(self.steps_s) if is_known else 0.0
+        if is_known and not _is_near(counts * self.tick_s, usual_s, NEAREST_UNIT):
+            # One leap says nothing of the unit. But a counter that has grown very large comes
+            # here divided by a thousand, as a date in ms would, and then keeps its pace.
+            if self.tick_s < 1 and _is_near(counts * self.tick_s * 1000, usual_s, SAME_PACE):
+                return TICKS_S[TICKS_S.index(self.tick_s) - 1]
+            return 1.0 if could_be_date else self.tick_s
         if sensor.interval_s and _is_near(counts, sensor.interval_s, SAME_INTERVAL):
             return 1.0
         for expected_s in (

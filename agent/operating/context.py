@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from agent.errors import FrameError
-from agent.frames import fields, limits
+from agent.frames import limits
 from agent.frames.documents import as_text, decode_json
+from agent.frames.paths import WHOLE, find
+from agent.frames.quantities import number_of, unwrapped
 from agent.frames.routing import context_sources
 from agent.settings.schema import ContextSource, SensorSettings, Settings
+from agent.settings.units import RPM_PER_UNIT
 from agent.text import duration, quoted
 from agent.topics import TopicPattern, is_name
 
@@ -142,14 +145,13 @@ def _document(payload: bytes) -> Any:
 
 
 def _found(document: Any, field: str | None) -> Any:
-    found = fields.find(document, field or fields.WHOLE)
-    return found["value"] if isinstance(found, dict) and "value" in found else found
+    return unwrapped(find(document, field or WHOLE))[0]
 
 
 def _lacks(document: Any, field: str) -> bool:
     """Return whether an object leaves a field out, as against giving it as null."""
     parent, _, key = field.rpartition(".")
-    holder = fields.find(document, parent or fields.WHOLE)
+    holder = find(document, parent or WHOLE)
     is_stated = isinstance(holder, dict) and key in holder
     return isinstance(document, dict) and not is_stated and field not in document
 
@@ -160,6 +162,6 @@ def _value(found: Any, kind: str) -> float | None:
     if isinstance(found, bool):
         return float(found)
     # The unit after a speed is for `scale` to turn into rpm, since a drive's Hz is not the shaft's.
-    units = dict.fromkeys(fields.RPM_PER_UNIT, 1.0) if kind == "shaft_rpm" else None
-    number = fields.number_of(found, kind, units)
+    units = dict.fromkeys(RPM_PER_UNIT, 1.0) if kind == "shaft_rpm" else None
+    number = number_of(found, kind, units)
     return number if number is None or abs(number) <= limits.LOAD[1] else None

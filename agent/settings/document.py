@@ -38,7 +38,7 @@ def read_document(path: Path, first_words: Iterable[str]) -> yaml.Node:
         raise SettingsError(f"{path}: {error.strerror}{mend}") from None
     except UnicodeDecodeError as error:
         raise SettingsError(f"{path}: not valid {error.encoding} text") from None
-    _warn_of_code_page(path, data, text)
+    warn_of_code_page(path, data)
     lines = [_as_typed(line) for line in text.rstrip("\x1a\x00").split("\n")]
     lines = ["" if line.startswith("```") else line for line in lines]  # Copied from a manual.
     lines = [_mend_decimal_commas(line) for line in _without_title(lines, first_words)]
@@ -60,10 +60,10 @@ def read_document(path: Path, first_words: Iterable[str]) -> yaml.Node:
     raise SettingsError(f"{path}{', ' if problem.startswith('line') else ': '}{problem}")
 
 
-def _warn_of_code_page(path: Path, data: bytes, text: str) -> None:
+def warn_of_code_page(path: Path, data: bytes) -> None:
     """A file does not say which code page it is in, and a wrong guess garbles names and topics."""
     is_guessed = b"\x00" not in data and data.decode(errors="ignore").encode() != data
-    for number, line in enumerate(text.split("\n") if is_guessed else (), 1):
+    for number, line in enumerate(decode_text(data).split("\n") if is_guessed else (), 1):
         if not (setting := line.partition("#")[0].strip()).isascii():
             log.warning(
                 "%s is not UTF-8, so line %d is read as Windows-1252: %s; "

@@ -25,9 +25,9 @@ SPELLINGS = (
     | dict.fromkeys(("pk_pk", "peak_peak", "peak2peak"), "peak_to_peak")
     | dict.fromkeys(("stdev", "stddev", "std_dev"), "std")
     | dict.fromkeys(("arms", "grms", "a_rms", "acc_rms", "accel_rms", "acceleration_rms"), "rms")
-    | dict.fromkeys(("rms_acc", "rms_accel", "rms_acceleration"), "rms")
+    | dict.fromkeys(("rms_acc", "rms_accel", "rms_acceleration", "overall"), "rms")
     | dict.fromkeys(("velocity", "vel", "vrms", "vel_rms", "velocity_rms"), VELOCITY)
-    | dict.fromkeys(("rms_vel", "rms_velocity"), VELOCITY)
+    | dict.fromkeys(("rms_vel", "rms_velocity", "oavelocity"), VELOCITY)
 )
 
 

@@ -6,6 +6,7 @@ sensor named 007 or `no` keeps its name, and keys and choices may be in any lett
 
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import msgspec
 import yaml
@@ -186,7 +187,7 @@ class _Reader:
             return scalars.day(text)
         if isinstance(kind, types.CustomType):
             return self.path.absolute().parent / Path(text)
-        return " ".join(text.split()) if name in _LABELS else text
+        return normalize("NFC", " ".join(text.split())) if name in _LABELS else text
 
 
 def _item_type(kind: types.VarTupleType | types.TupleType) -> types.Type:

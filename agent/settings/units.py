@@ -1,5 +1,6 @@
-"""Units of vibration, however they are spelled."""
+"""Units of vibration, rate, speed and time, however they are spelled."""
 
+import math
 import re
 import unicodedata
 from typing import Literal
@@ -21,11 +22,39 @@ G_PER_UNIT = {"g": 1.0, "mg": 1e-3, "ug": 1e-6} | {
 MM_S_PER_UNIT = {f"{length}/s": mm for length, mm in _MM_PER_LENGTH.items()}
 MV_PER_UNIT = {"v": 1e3, "mv": 1.0, "uv": 1e-3}
 
+SAMPLES_PER_SECOND = ("sps", "s/s", "sa/s", "s/sec", "samples/s", "samples/sec", "samples/second")
+TURNS_PER_MINUTE = ("rpm", "r/min", "u/min", "rev/min", "tr/min", "rot/min", "giri/min")
+HZ_PER_UNIT = {
+    prefix + unit: factor
+    for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6))
+    for unit in ("", "hz", "hertz", "1/s", "/s", *SAMPLES_PER_SECOND)
+}
+RPM_PER_UNIT = (
+    dict.fromkeys(("", "1/min", "/min", "min-1", "min^-1", "min⁻¹", "cpm", *TURNS_PER_MINUTE), 1.0)
+    | dict.fromkeys(("hz", "rps", "rev/s", "r/s", "1/s"), 60.0)
+    | {"krpm": 1e3, "rad/s": 30 / math.pi}
+)
+SECONDS_PER_UNIT = {
+    name: seconds
+    for seconds, names in (
+        (1e-9, "ns nanos nanosecond nanoseconds"),
+        (1e-6, "us µs μs usec micros microsecond microseconds"),
+        (1e-3, "ms msec millis millisecond milliseconds"),
+        (1.0, "s sec secs second seconds"),
+        (60.0, "min mins minute minutes"),
+        (3600.0, "h hr hrs hour hours"),
+        (86_400.0, "d day days"),
+    )
+    for name in names.split()
+}
+
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (r"[\s_,-]*(rms|peak|pk|eff)\.?$", ""),  # Says how a level was taken, not its unit.
-        (r"[\s_]per[\s_]", "/"),
+        # These say how a level was taken, and not its unit.
+        (r"[\s_,-]*(rms|eff|(peak|pk)([\s-]*(to[\s-])?(peak|pk))?|p-p)\.?$", ""),
+        (r"[\s_]per[\s_]|\u2215|\u2044", "/"),
+        ("squared?$", "2"),
         (r"[\s_^*·⋅.()\[\]{}'\u2019]", ""),
         ("milli-?", "m"),
         ("centi", "c"),
@@ -35,17 +64,18 @@ _REWRITES = [
         ("f(oo|ee)t", "ft"),
         ("sec(ond)?s?", "s"),
         ("volts?|vdc|vac", "v"),
-        ("squared?$", "2"),
         (r"/s/s$|/ss$|/?s[-−]2$|(?<=[mnt])p?s2$|(?<=m)ss$", "/s2"),
         (r"/?s[-−]1$|(?<=m)ps$|(?<=mm)s$", "/s"),
         (r"^([mu]?)(gs|gn|g0|gee|g-?force)$", r"\1g"),
-        ("^ips$", "in/s"),
+        ("^ips", "in/s"),
+        ("^n/kg$", "m/s2"),
         ("^gal$", "cm/s2"),
-        ("^(count|cnts?|cts|lsbs?|adc|adccounts?|raw|digits?)$", "counts"),
+        ("^(count|cnts?|cts|lsbs?|adc|adccounts?|digits?)$", "counts"),
     )
 ]
 _UNITS = {*G_PER_UNIT, *MM_S_PER_UNIT, *MV_PER_UNIT, "counts"}
 _LONGEST_SPELLING = 40
+_FROM_CYRILLIC = str.maketrans("\u043c\u0441\u0432", "msv")
 
 
 def unit_named(text: str) -> str | None:
@@ -53,6 +83,7 @@ def unit_named(text: str) -> str | None:
     if text in _UNITS or len(text) > _LONGEST_SPELLING:
         return text if text in _UNITS else None
     name = unicodedata.normalize("NFKC", text.replace("Â", "")).strip().lower()
+    name = name.translate(_FROM_CYRILLIC)
     for pattern, replacement in _REWRITES:
         name = pattern.sub(replacement, name)
     return name if name in _UNITS else None

@@ -116,7 +116,7 @@ def _listen(
                 break
             if not heard and count is None:
                 deadline_s = time.monotonic() + LINGER_S
-            heard.append((message.topic, message.payload, time.time()))
+            heard.append((message.topic, bytes(message.payload), time.time()))
             held_bytes += len(message.payload)
     if not heard:
         raise BrokerError(

@@ -12,11 +12,12 @@ from agent.settings.indicator_names import AMPLITUDES
 from agent.settings.schema import SensorSettings, Settings
 from agent.text import quoted
 from agent.topics import TopicPattern, Topics, is_name
-from bearingwatch.probe.proposal import propose
+from bearingwatch.probe.mapping import propose
 from bearingwatch.probe.trial import Decoded, Message, decode
 from bearingwatch.terminal import say, say_table
 
 DEFAULT_NAME = "sensor-1"
+MOST_UNUSED = 12
 
 
 class Report(Struct, kw_only=True):
@@ -29,6 +30,7 @@ class Report(Struct, kw_only=True):
     context: list[str] = []
     proposed: Decoded | None = None
     settings: str | None = None
+    unused_fields: list[str] = []
 
     @property
     def is_readable(self) -> bool:
@@ -71,7 +73,11 @@ def show(report: Report) -> None:
     if report.current:
         _show_decoded(f"With your settings for {report.current.sensor}", report.current)
     if report.proposed:
-        _show_decoded("With the settings below" if report.settings else "As it is", report.proposed)
+        title = "With the settings below" if report.settings else "Not readable"
+        _show_decoded(title, report.proposed)
+    if report.unused_fields:
+        say()
+        say(f"  Fields that are not used: {', '.join(report.unused_fields)}")
     if report.settings:
         say()
         for line in report.settings.splitlines():
@@ -119,10 +125,11 @@ def _add_proposal(
         proposal = propose(name, None if ours else report.topic, payloads, rate_hz)
         sensor: SensorSettings = proposal.sensor()
     except (FrameError, msgspec.ValidationError) as error:
-        report.proposed = Decoded(sensor=name, problem=f"no settings were found, for {error}")
+        report.proposed = Decoded(sensor=name, problem=f"no settings were found: {error}")
         return
     report.proposed = decode([(Route(name, sensor, "frame", {}), each) for each in group])
     report.settings = None if report.proposed.problem else proposal.text()
+    report.unused_fields = proposal.unused[:MOST_UNUSED]
 
 
 def _show_decoded(title: str, decoded: Decoded) -> None:

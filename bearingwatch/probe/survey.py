@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.errors import FrameError
-from agent.frames.fields import WHOLE, find, samples_of
+from agent.frames.paths import WHOLE, find
+from agent.frames.quantities import quantity_of, unwrapped
+from agent.frames.samples import samples_of
 
 SHORTEST_SERIES = 16
 MOST_MEMBERS = 200
-LABEL_KEYS = ("axis", "channel", "name", "direction")
 
+_LABEL_KEYS = ("axis", "channel", "name", "direction", "n")  # The last is SenML's.
 _CONTAINERS = {
     *("data", "payload", "values", "value", "samples", "features", "indicators", "metrics"),
     *("channels", "axes", "readings", "measurements", "object", "sensor_data", "d", "state"),
@@ -34,6 +36,18 @@ class Found(NamedTuple):
     def key(self) -> str:
         return self.path.rpartition(".")[2]
 
+    @property
+    def name(self) -> str:
+        """What a table's header would call it."""
+        return "_".join(self.words)
+
+    @property
+    def is_number(self) -> bool:
+        try:
+            return quantity_of(self.value, "")[0] is not None
+        except FrameError:
+            return False
+
 
 def survey(document: Any) -> list[Found]:
     """Return each series and single value in a document, with its field path."""
@@ -52,6 +66,8 @@ def _walk(
             full = ".".join((*steps, "*", *([] if inner.path == WHOLE else [inner.path])))
             if (rows := _rows(document, full)) is not None:
                 yield Found(full, words + inner.words, rows=rows)
+    elif steps and unwrapped(value)[1] and isinstance(unwrapped(value)[0], int | float):
+        yield Found(path, words, value)  # A number with its own unit.
     elif isinstance(value, dict):
         for key, each in list(value.items())[:MOST_MEMBERS]:
             if key and not set(key) & set("|*"):
@@ -63,7 +79,7 @@ def _walk(
         yield Found(path, words, rows=rows)
     elif isinstance(value, list | np.ndarray):
         for place, each in enumerate(value[:SHORTEST_SERIES]):
-            labels = [each.get(key) for key in LABEL_KEYS] if isinstance(each, dict) else []
+            labels = [each.get(key) for key in _LABEL_KEYS] if isinstance(each, dict) else []
             label = next((text for text in labels if isinstance(text, str)), None)
             label = label or ("xyz"[place] if len(value) == 3 else None)
             yield from _walk(

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -11,8 +12,14 @@ from pathlib import Path
 from agent.errors import RecordingError
 from agent.text import natural_key
 from simulator.recordings import manifest
-from simulator.recordings.delimited import read_table
-from simulator.recordings.formats import IMS_NAME, READ, format_of, is_recording_name, not_read
+from simulator.recordings.delimited.table import read_table
+from simulator.recordings.formats.kinds import (
+    IMS_NAME,
+    READ,
+    format_of,
+    is_recording_name,
+    not_read,
+)
 from simulator.recordings.runs import Run
 from simulator.recordings.trends import is_trend_table
 from simulator.recordings.waveforms import read_recording
@@ -142,12 +149,17 @@ def _report_strays(folder: Path, strays: list[Path]) -> None:
 
 
 def _is_named(run: Run, name: str) -> bool:
-    parts = Path(name.replace("\\", "/").casefold()).parts
-    path = Path(str(run.path.resolve()).casefold())
+    parts = Path(_comparable(name.replace("\\", "/"))).parts
+    path = Path(_comparable(str(run.path.resolve())))
     return parts in (
         path.parts[-len(parts) :],
-        (*path.parent.parts, run.name.casefold())[-len(parts) :],
+        (*path.parent.parts, _comparable(run.name))[-len(parts) :],
     )
+
+
+def _comparable(name: str) -> str:
+    """Make alike what looks alike: macOS stores an accent apart, and the web fixes spaces."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _described(runs: list[Run], path: Path, *, every: bool) -> list[Run]:

@@ -1,11 +1,18 @@
 """What a column's header says: its name, its unit and what kind of quantity it is."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
-from agent.frames.fields import HZ_PER_UNIT, RPM_PER_UNIT, SECONDS_PER_UNIT
 from agent.settings.indicator_names import words_of
-from agent.settings.units import G_PER_UNIT, MM_S_PER_UNIT, unit_named
+from agent.settings.units import (
+    G_PER_UNIT,
+    HZ_PER_UNIT,
+    MM_S_PER_UNIT,
+    RPM_PER_UNIT,
+    SECONDS_PER_UNIT,
+    unit_named,
+)
 
 TIME_WORDS = {
     *("t", "ts", "time", "timestamp", "date", "datetime", "elapsed", "epoch"),
@@ -14,8 +21,8 @@ TIME_WORDS = {
 VELOCITY_WORDS = {"vel", "velo", "velocity", "geschwindigkeit"}
 ACCELERATION_WORDS = {"acc", "accel", "acceleration", "accelerometer", "vib", "vibration"}
 
-_BRACKETED = re.compile(r"\s*[\[({]((?:[^\[\](){}]|\([^()]*\))*)[\])}]")
-_SEPARATOR = re.compile(r" in | ?[/,:] ?|[ _-]")
+_BRACKETED = re.compile(r"\s*[\[({<]((?:[^\[\](){}<>]|\([^()]*\))*)[\])}>]")
+_SEPARATOR = re.compile(r" in | ?[/,:|] ?|[ _.-]")
 _SPEED = re.compile(
     r"(?:(?:shaft|motor|spindle|rotor|rotation|rotational|rotating|running|tach|tacho)_)?"
     r"(?:speed|rpm|drehzahl)(?:_(rpm|hz|rps))?"
@@ -24,7 +31,7 @@ _OTHER_WORD = re.compile(
     r"temp|temperature?|tach\w*|keyphasor|trigger|load|torque|current|force|power|label|class"
     r"|gyro\w*|gyr[xyz]?|angular|angle|roll|pitch|yaw|mag[xyz]?|magnet\w*|magnitude|pressure"
     r"|humidity|batt?|vbatt?|battery|rssi|mic|microphone|sound|disp|displacement|strain|flow"
-    r"|status|flags?|id"
+    r"|status|flags?|id|encoder|omega"
 )
 _OTHER_UNIT = re.compile(
     r"(?:°|deg(?:rees?)?|rad|rev)(?:/s(?:ec)?\S*)?|m?dps|(?:°|deg ?)?[cf]|k|℃|%.*|db.*|ppm|gauss"
@@ -34,8 +41,12 @@ _REMARK = re.compile(  # What people put in brackets beside units.
     r"[-+]?[xyzh](?:[ -]?axis)?|(?:axis|ch|channel|ai|sensor|no\.?|#)? ?[\dxyz]*"
     r"|n?de|fe|ba|rms|-|eu|utc|gmt|local"
     r"|a\.?u\.?|none|hor\w*|vert\w*|axial|radial|tangential|raw|filtered|left|right|top|bottom"
-    r"|front|rear|inboard|outboard|motor|pump|fan|[^\W\d]{3,}(?:[ -][^\W_]+)+"
+    r"|front|rear|inboard|outboard|motor|pump|fan|gearbox|bearing|housing|spindle|input|output"
+    r"|acc\w*|vib\w*|amplitude|signal|data|value|waveform|measured|scaled|calibrated|mems|iepe|icp"
+    r"|healthy|normal|faulty?|baseline|reference|new|old|peak|pk|mean|avg|max|overall"
 )
+_SEVERAL_WORDS = re.compile(r"[^\W_]+(?:[ ,_#-]+[^\W_]+)+")
+_FREQUENCY_WORDS = {"f", "freq", "frequency", "frequenz", "order", "orders"}
 
 
 class Header(NamedTuple):
@@ -59,6 +70,16 @@ class Header(NamedTuple):
             return False  # A temperature or a torque.
         is_span = len(self.name) > 2 and self.name in SECONDS_PER_UNIT
         return is_span or self.words[0] in TIME_WORDS or self.words[-1] in ("timestamp", "date")
+
+    @property
+    def may_be_time(self) -> bool:
+        """As `Sample time`, `logged_at` and `Operating hours` may, if their values agree."""
+        is_timed = not TIME_WORDS.isdisjoint(self.words) or self.words[-1] in ("at", "when")
+        return is_timed or (self.seconds_per_unit is not None and self.name != "age_s")
+
+    @property
+    def is_frequency(self) -> bool:
+        return self.words[0] in _FREQUENCY_WORDS
 
     @property
     def seconds_per_unit(self) -> float | None:
@@ -114,13 +135,27 @@ def is_unit(text: str) -> bool:
     return bool(is_other or unit_named(text))
 
 
+def other_axes(names: list[str]) -> list[str]:
+    """Return the names, beside an ax or accel_x, that are a gyroscope's or a compass's."""
+    if not any(re.fullmatch(r"a(?:cc\w*)?_?[xyz]", name, re.I) for name in names):
+        return []
+    return [name for name in names if re.fullmatch(r"[gwmh]_?[xyz]", name, re.I)]
+
+
 def plain_name(text: str) -> str:
     """Return a name in lower case, with underscores between its words."""
-    return "_".join(re.findall(r"[^\W_]+", text.casefold()))
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", text).casefold()))
 
 
 def _could_be_unit(note: str) -> bool:
-    return bool(_OTHER_UNIT.fullmatch(note) or not _REMARK.fullmatch(note))
+    """One unknown word may be a unit. Several are a remark, unless a unit is among them."""
+    if _OTHER_UNIT.fullmatch(note):
+        return True
+    if _SEVERAL_WORDS.fullmatch(note):
+        words = re.findall(r"[^\W\d_]+", note)
+        telling = (each for each in words if len(each) > 2 or each in ("g", "mg", "mv", "um"))
+        return "per" in words or any(map(is_unit, telling))
+    return not _REMARK.fullmatch(note)
 
 
 def _unit_in_brackets(text: str) -> str | None:
@@ -137,6 +172,8 @@ def _unit_at_end(text: str, *, is_set_off: bool) -> str | None:
         return None
     if unit := unit_named(lower.replace("_", "/")) or unit_named(lower):
         return unit
-    is_plain = len(lower) > 2 and lower not in ("in", "inch", "rev", "rad", "bar")
+    is_plain = lower in ("um", "µm", "ma") or (
+        len(lower) > 2 and lower not in ("in", "inch", "rev", "rad", "bar")
+    )
     is_other = _OTHER_UNIT.fullmatch(lower.replace("_", "/")) or lower in HZ_PER_UNIT
     return lower.replace("_", "/") if is_other and (is_plain or is_set_off) else None

@@ -7,18 +7,19 @@ from pathlib import Path
 from typing import Literal
 
 from agent.errors import RecordingError
-from agent.frames.fields import RPM_PER_UNIT, SECONDS_PER_UNIT
+from agent.settings.document import warn_of_code_page
+from agent.settings.units import RPM_PER_UNIT, SECONDS_PER_UNIT
 from agent.text import quoted, spreadsheet_text, suggestion
-from simulator.recordings.cells import (
+from simulator.recordings.delimited.cells import (
     is_ambiguous,
     is_missing,
-    is_summary,
+    is_total,
     plain_decimal_mark,
     split_unit,
     to_number,
 )
-from simulator.recordings.delimited import read_rows
-from simulator.recordings.headers import is_unit, read_header
+from simulator.recordings.delimited.lines import read_rows
+from simulator.recordings.headers import is_unit, plain_name, read_header
 
 FILE_NAME = "manifest.csv"
 EVIDENCE_FOLDER = "evidence"  # Beside a manifest, this holds waveforms and no runs.
@@ -67,6 +68,7 @@ def read_records(path: Path, second_column: str) -> Iterator[tuple[str, dict[str
     Without a header, the columns are the run and `second_column`.
     """
     rows = read_rows(path)
+    warn_of_code_page(path, path.read_bytes())
     headers = [
         [_SYNONYMS.get(name, name) for name, _, _ in map(read_header, cells)] for _, cells in rows
     ]
@@ -97,7 +99,7 @@ def _is_about_a_run(cells: list[str]) -> bool:
     if is_units or cells[0].startswith("# "):
         return False
     has_words = any(cell.isalpha() for cell in cells[1:])
-    return has_words or not (cells[0].isalpha() and is_summary(cells[0]))
+    return has_words or not (cells[0].isalpha() and is_total(cells, [""]))
 
 
 def number_in(record: dict[str, str], name: str, place: str) -> float | None:
@@ -125,7 +127,7 @@ def read_manifest(path: Path) -> list[Entry]:
     """Read a manifest. Raises RecordingError."""
     entries: dict[str, Entry] = {}
     for place, record in read_records(path, "outcome"):
-        run, outcome = record.get("run", ""), record.get("outcome", "").lower()
+        run, outcome = record.get("run", ""), plain_name(record.get("outcome", ""))
         if (number_in(record, "format_version", place) or 0) > FORMAT_VERSION:
             raise RecordingError(f"{place}: a later bearingwatch wrote this; upgrade to read it")
         if outcome not in _ENDINGS:

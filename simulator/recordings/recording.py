@@ -20,9 +20,9 @@ from agent.frames.stamps import parse_time
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
 from agent.settings.units import MV_PER_UNIT, unit_named
-from simulator.recordings.columns import is_counting
+from simulator.recordings.counting import is_counting
 from simulator.recordings.facts import SLOWEST_RATE_HZ, Facts
-from simulator.recordings.headers import VELOCITY_WORDS, Header, plain_name, read_header
+from simulator.recordings.headers import VELOCITY_WORDS, Header, other_axes, plain_name, read_header
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +105,13 @@ class Recording:
         self.load = facts.load if self.load is None else self.load
         self.mv_per_g = facts.mv_per_g
         self.channels = [each._replace(unit=each.unit or facts.unit) for each in self.channels]
+
+    def set_aside_other_axes(self) -> None:
+        """Take an inertial sensor's gx or mx, where it names no unit, for what it is."""
+        others = other_axes([each.name for each in self.channels])
+        aside = [each for each in self.channels if each.name in others and each.unit is None]
+        self.others += aside
+        self.channels = [each for each in self.channels if not any(each is one for one in aside)]
 
     def frame(self, sensor: SensorSettings | None, time_s: float | None = None) -> Frame:
         """Return the recording as a frame, with the sensor's unit where the file names none."""

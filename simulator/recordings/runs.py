@@ -16,7 +16,7 @@ from agent.frames.frame import Frame
 from agent.indicators.reading import Reading, measure
 from agent.monitor.monitor import Assessment, Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
-from simulator.recordings.formats import FORMATS
+from simulator.recordings.formats.kinds import FORMATS
 from simulator.recordings.manifest import Entry
 from simulator.recordings.recording import Recording
 from simulator.recordings.trends import read_trend

@@ -18,6 +18,11 @@ _SPELLINGS = {text: name for text, name in SPELLINGS.items() if not re.search("_
 _ANY_SPELLING = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
 _INDICATOR_LAST = re.compile(rf"(?:(.+?)_)??({_ANY_SPELLING})")
 _INDICATOR_FIRST = re.compile(rf"({_ANY_SPELLING})_(.+)")
+_INDICATOR_BEFORE_QUANTITY = re.compile(
+    rf"(.+?)_({_ANY_SPELLING})_(?:{'|'.join(sorted(ACCELERATION_WORDS))})"
+)
+_RMS_IN_UNIT = re.compile(r"[\[(].*rms[\])]", re.I)
+_GLUED_UNIT = re.compile(r"(rms|peak)(m?g)$", re.I)
 _CHANNEL_NAMES = {"h": "horizontal", "v": "vertical", "": "x"}
 
 
@@ -31,7 +36,7 @@ class Column(NamedTuple):
 
 def indicator_column(text: str) -> Column | None:
     """Return the channel and the indicator that a header names."""
-    header = read_header(text)
+    header = _read(text)
     bare = header.name if header.name.count("_") < 1 else header.name.removesuffix("_g")
     has_suffix = header.unit and not re.search(r"[\[({]", text)
     for name in (header.stem, bare) if has_suffix else (bare, header.stem):
@@ -39,10 +44,16 @@ def indicator_column(text: str) -> Column | None:
             channel, spelling = found.groups("")
         elif found := _INDICATOR_FIRST.fullmatch(name):
             spelling, channel = found.groups()
+        elif found := _INDICATOR_BEFORE_QUANTITY.fullmatch(name):
+            channel, spelling = found.groups()
         else:
             continue
         return Column(_CHANNEL_NAMES.get(channel, channel), _SPELLINGS[spelling])
-    return None
+    return Column(_axis(header.stem), "rms") if _RMS_IN_UNIT.search(text) else None
+
+
+def _read(text: str) -> Header:
+    return read_header(_GLUED_UNIT.sub(r"\1_\2", text))
 
 
 def indicator_columns(texts: list[str], sensor: SensorSettings | None) -> dict[int, Column]:
@@ -54,7 +65,7 @@ def indicator_columns(texts: list[str], sensor: SensorSettings | None) -> dict[i
     for place, text in enumerate(texts):
         try:
             column = indicator_column(text)
-            if column and (column := _in_unit(column, read_header(text), sensor)):
+            if column and (column := _in_unit(column, _read(text), sensor)):
                 found[place] = column
         except FrameError as error:
             problems.append(FrameError(error.reason, f"{text}: {error}"))
@@ -94,6 +105,6 @@ def _in_unit(column: Column, header: Header, sensor: SensorSettings | None) -> C
 
 def _axis(channel: str) -> str:
     """Return a channel's name without the words for its quantity: `x` for `vel_x`."""
-    quantities = ACCELERATION_WORDS | VELOCITY_WORDS | {"rms"}
+    quantities = ACCELERATION_WORDS | VELOCITY_WORDS | {"rms", "overall"}
     axis = "_".join(word for word in channel.split("_") if word not in quantities)
     return _CHANNEL_NAMES.get(axis, axis)

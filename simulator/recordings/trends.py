@@ -18,17 +18,21 @@ from agent.numerics import Flags, Floats, Integers
 from agent.settings.indicator_names import AMPLITUDES, LEVELS, SIGNED
 from agent.settings.schema import SensorSettings
 from agent.text import iso_time, quoted, spreadsheet_text
-from simulator.recordings import columns
-from simulator.recordings.delimited import Table, read_bytes, read_table
-from simulator.recordings.formats import TEXT_SUFFIXES
+from simulator.recordings.delimited.lines import read_bytes
+from simulator.recordings.delimited.table import Table, read_table
+from simulator.recordings.delimited.times import row_times
+from simulator.recordings.formats.kinds import TEXT_SUFFIXES
 from simulator.recordings.headers import read_header
 from simulator.recordings.trend_columns import indicator_column, indicator_columns
 
 log = logging.getLogger(__name__)
 
 _LEVEL_HEADER = re.compile(
-    rb"(?:rms|(?<![a-z])(?:std(?:d?ev)?|vel|velocity))(?![a-z])(?!\s*[:=])[^\r\n]*[\r\n]", re.I
+    rb"(?:rms(?:m?g)?|(?<![a-z])(?:std(?:d?ev)?|vel|velocity|overall))(?![a-z])"
+    rb"(?!\s*[:=])[^\r\n]*[\r\n]",
+    re.I,
 )
+FEWEST_ROWS_SUMMED = 5
 
 Series = dict[str, Floats]  # By indicator.
 
@@ -98,7 +102,7 @@ def is_trend_table(path: Path) -> bool:
         table = read_table(path)
     except RecordingError as error:
         # A damaged table is still one, and must not be passed over.
-        return bool(found and ", line " in str(error) and found[0][:3].lower() != b"vel")
+        return bool(found and ", line " in str(error) and found[0][:3].lower() in (b"rms", b"std"))
     return any(  # A velocity that swings both ways is a waveform.
         indicator_column(text) and (isinstance(values, list) or np.mean(values < 0) < 0.1)
         for text, values in zip(table.names, table.columns, strict=True)
@@ -116,6 +120,7 @@ def read_trend(path: Path, sensor: SensorSettings | None = None) -> Trend:
     channels = dict(list(channels.items())[index] for index in picked)
     time_s = _times(table, sensor)
     rows = _rows_with_levels(table, channels)
+    rows = _without_unnamed_total(channels, rows)
     rows = rows[::-1] if _is_newest_first(table, time_s) else rows
     missing = np.full(len(table.columns[0]), np.nan)
     others = {"time_s": missing if time_s is None else time_s} | _operating_point(table)
@@ -154,7 +159,12 @@ def _channels(table: Table, sensor: SensorSettings | None) -> dict[str, Series]:
     for place, (channel, name, factor) in indicator_columns(table.names, sensor).items():
         if name in channels.setdefault(channel, {}):
             raise FrameError("malformed", f"two columns give {name} of channel {channel}")
-        channels[channel][name] = factor * _checked(table, place, is_signed=name in SIGNED)
+        values = _checked(table, place, is_signed=name in (*SIGNED, "kurtosis"))
+        if name == "kurtosis" and -2 <= np.nanmin(values, initial=0) < 0:
+            values = values + 3  # Only the excess over that of noise can be negative.
+        elif name == "kurtosis":
+            _checked(table, place, is_signed=False)
+        channels[channel][name] = factor * values
     channels = {name: each for name, each in channels.items() if set(LEVELS) & set(each)}
     if not channels:
         raise RecordingError(
@@ -207,9 +217,17 @@ def _rows_with_levels(table: Table, channels: dict[str, Series]) -> Integers:
     return np.flatnonzero(has_level)
 
 
+def _without_unnamed_total(channels: dict[str, Series], rows: Integers) -> Integers:
+    """Leave out a last row in which every indicator is the sum of those above it."""
+    columns = np.array([each[rows] for series in channels.values() for each in series.values()])
+    last, sums = columns[:, -1], np.nansum(columns[:, :-1], axis=1)
+    is_sum = np.isnan(last) | np.isclose(last, sums, rtol=0.01, atol=0)
+    return rows[:-1] if len(rows) > FEWEST_ROWS_SUMMED and is_sum.all() else rows
+
+
 def _times(table: Table, sensor: SensorSettings | None) -> Floats | None:
     """Return each row's time. An empty cell takes its time from the rows around it."""
-    time_s = columns.row_times(table, sensor.date_order if sensor else None)
+    time_s = row_times(table, sensor.date_order if sensor else None)
     if time_s is None or len(known := np.flatnonzero(~np.isnan(time_s))) < min(2, len(time_s)):
         return None
     if len(known) < len(time_s):

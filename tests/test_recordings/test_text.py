@@ -1,16 +1,15 @@
+"""Delimited text, however it was saved."""
+
 import numpy as np
 import pytest
 from scipy.io import savemat, wavfile
 
 from agent.errors import RecordingError
-from simulator.recordings.discovery import find_runs
-from simulator.recordings.manifest import Entry, read_manifest, write_manifest
+from simulator.recordings.manifest import Entry, read_manifest
 from simulator.recordings.trends import read_trend
 from simulator.recordings.waveforms import read_recording
+from tests.test_recordings.files import SAMPLES, TREND, WAVEFORM, saved
 
-SAMPLES = np.random.default_rng(0).normal(size=(200, 2)).round(4)
-WAVEFORM = "left,right\n" + "".join(f"{a},{b}\n" for a, b in SAMPLES)
-TREND = "minute,h_rms,h_kurtosis\n" + "".join(f"{n + 1},{1 + n / 8},3.25\n" for n in range(12))
 MANIFEST = "run,outcome,life_s\nPumpe Süd,failed,600.5\nb,removed,\nc,running,\n"
 
 FORMS = {
@@ -31,12 +30,6 @@ FORMS = {
     "padded with NUL": lambda text: text.encode() + bytes(40),
     "no last line end": lambda text: text.rstrip().encode(),
 }
-
-
-def saved(folder, data, name="file.csv"):
-    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
-    return folder / name
 
 
 def frame_in(path):
@@ -154,37 +147,3 @@ def test_axes_that_take_turns_in_one_column_are_refused(tmp_path):
 def test_a_trend_table_needs_its_header(tmp_path):
     with pytest.raises(RecordingError, match="needs a header"):
         read_trend(saved(tmp_path, TREND.partition("\n")[2]))
-
-
-def test_runs_are_found_in_natural_order_past_stray_files(tmp_path):
-    for name in (
-        "a/1.csv",
-        "a/2.CSV",
-        "a/10.csv",
-        "a/._1.csv",
-        "a/temp_00001.csv",
-        "deep/b/1.csv",
-        "deep/b/2.csv",
-    ):
-        saved(tmp_path, WAVEFORM, name)
-    for name in ("a/notes.txt", "a/Thumbs.db", "readme.txt"):
-        saved(tmp_path, "see the log book", name)
-    saved(tmp_path, TREND, "c.csv")
-    found = {run.name: [each.name for each in run.files] for run in find_runs([tmp_path])}
-    assert found == {"a": ["1.csv", "2.CSV", "10.csv"], "b": ["1.csv", "2.csv"], "c": []}
-
-
-def test_a_manifest_must_cover_every_run(tmp_path):
-    for name in ("a.csv", "b.csv"):
-        saved(tmp_path, TREND, name)
-    saved(tmp_path, "a,failed\n", "manifest.csv")
-    with pytest.raises(RecordingError, match="does not say how the run b ended"):
-        find_runs([tmp_path])
-
-
-@pytest.mark.parametrize("name", ["=HYPERLINK(1)", "+1", "-1", "@x", "'quoted"])
-def test_exported_text_is_no_formula_and_reads_back(tmp_path, name):
-    entry = Entry("run", "failed", sensor=name)
-    write_manifest([entry], tmp_path / "manifest.csv")
-    assert f",'{name}," in (tmp_path / "manifest.csv").read_text()
-    assert read_manifest(tmp_path / "manifest.csv") == [entry]

@@ -1,4 +1,4 @@
-"""What a column's values say about it: whether it counts, and what times it holds."""
+"""The times of a table's rows, from dates, times of day or numbers."""
 
 import logging
 import re
@@ -9,8 +9,9 @@ from agent.frames.limits import EARLIEST_DATE_S
 from agent.frames.stamps import DAY_AND_MONTH, DateOrder, parse_time, time_of_day_s
 from agent.numerics import Floats
 from agent.text import quoted
-from simulator.recordings.cells import is_missing
-from simulator.recordings.delimited import Table
+from simulator.recordings.counting import is_counting
+from simulator.recordings.delimited.cells import is_missing
+from simulator.recordings.delimited.table import Table
 from simulator.recordings.headers import Header, read_header
 
 log = logging.getLogger(__name__)
@@ -20,19 +21,6 @@ DAY_S = 86_400
 _SPREADSHEET_1970 = 25_569  # A spreadsheet counts days from 1900.
 _SPREADSHEET_DAYS = (32_874, 58_440)  # 1990 to 2060.
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
-
-
-def is_counting(values: Floats) -> bool:
-    """Return whether values only ever go one way, as a clock or an index and no vibration does.
-
-    A counter may wrap around now and then.
-    """
-    for part in (values[:256], values):
-        steps = np.diff(part)
-        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if min(rises, falls) > max(rises, falls) // 100:
-            return False
-    return bool(max(rises, falls) >= min(8, len(values) - 1))
 
 
 def parse_times(table: Table, texts: list[str], order: DateOrder | None = None) -> Floats | None:
@@ -70,6 +58,8 @@ def row_times(table: Table, order: DateOrder | None) -> Floats | None:
             found.append(seconds)
         else:
             problems.append(text)
+    if not found and not problems:
+        found = _by_likely_name(table)
     if problems and not found:
         log.warning(
             "%s: the rows are taken as interval_s apart, for the column '%s' names no unit; "
@@ -77,6 +67,16 @@ def row_times(table: Table, order: DateOrder | None) -> Floats | None:
             *(table.path, problems[0]),
         )
     return _with_time_of_day(found) if found else None
+
+
+def _by_likely_name(table: Table) -> list[Floats]:
+    """Return the times of a column such as `Logged at` or `Operating hours`, if it counts."""
+    found = (
+        _as_times(table, header, values, has_date=False)
+        for header, values in zip(map(read_header, table.names), table.columns, strict=True)
+        if header.may_be_time and not isinstance(values, list) and is_counting(values)
+    )
+    return [each for each in found if each is not None]
 
 
 def _with_time_of_day(found: list[Floats]) -> Floats:
@@ -95,9 +95,12 @@ def _as_times(table: Table, header: Header, values: Floats, *, has_date: bool) -
         return _read_each(values.tolist())
     if is_date and known.min() > 19_700_101 and not (known % 1).any():
         return _read_each([f"{each:.0f}T00" for each in values])
-    if unit_s := header.seconds_per_unit:
+    is_in_range = _SPREADSHEET_DAYS[0] <= known.min() and known.max() <= _SPREADSHEET_DAYS[1]
+    unit_s = header.seconds_per_unit
+    is_date |= is_in_range and unit_s == DAY_S  # No bearing has run for ninety years.
+    if unit_s and not (is_date and is_in_range):
         return values * unit_s if known.max() < 1e11 / unit_s else None
-    if _SPREADSHEET_DAYS[0] <= known.min() and known.max() <= _SPREADSHEET_DAYS[1]:
+    if is_in_range:
         steps = np.abs(np.diff(known))
         if is_date or ((known % 1).any() and len(steps) and np.median(steps) < 1):
             if not is_date:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from agent.errors import RecordingError
 from agent.frames import limits
-from simulator.recordings.columns import is_counting
+from simulator.recordings.counting import is_counting
 from simulator.recordings.recording import Recording
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _BOOKED_NEGATIVE = re.compile(r"\((\d[\d.,]*+)\)|(\d++[.,]\d++)-")
 _WITH_UNIT = re.compile(r"(.{0,30}?\d)(?: (\D\S{0,12})|(m?g|%))")
 _MISSING = re.compile(
-    r"|[-–—?]+|#?n[/.]?a\.?|nan|null|none|nil|missing|no ?data|#(?:div/0|value|num|ref|name)[!?]",
+    r"|[-–—?]+|[#<]?n[/.]?[av]\.?>?|na[nt]|null|none|nil|missing|no ?data|k\. ?a\.|#[\w/]{3,8}[!?]",
     re.I,
 )
 _SUMMARY = re.compile(
@@ -32,9 +32,17 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
-def is_summary(cell: str) -> bool:
-    """Return whether a row that begins so is a total, a mean or the like."""
-    return _SUMMARY.match(cell) is not None
+def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, with or without a unit."""
+    return to_number(split_unit(cell)[0]) is not None
+
+
+def is_total(cells: list[str], usual: list[str]) -> bool:
+    """Return whether a row is a total, a mean or the like, which a `usual` row is not."""
+    if _SUMMARY.match(cells[0]):
+        return not _SUMMARY.match(usual[0])
+    is_beside = len(cells) == len(usual) and _SUMMARY.fullmatch(cells[-1])
+    return bool(is_beside and is_number(usual[-1]))
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:

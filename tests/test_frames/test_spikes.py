@@ -39,7 +39,9 @@ def test_impacts_too_quick_to_ring_are_known_by_their_beat(period):
 
 
 def test_spikes_in_half_the_frames_raise_no_alert_and_are_said():
-    monitor = Monitor(SensorSettings(id="a", bearing="skf-6205", shaft_rpm=1480, sample_rate_hz=3200))
+    monitor = Monitor(
+        SensorSettings(id="a", bearing="skf-6205", shaft_rpm=1480, sample_rate_hz=3200)
+    )
     random = np.random.default_rng(1)
     for minute in range(200):
         samples, is_spoiled = noise(minute) - 1, minute > 80 and random.random() < 0.5

@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 
 from agent.errors import RecordingError
+from simulator.recordings.formats.signals import add_signals, signals_of
 from simulator.recordings.recording import Channel, Recording
-from simulator.recordings.signals import add_signals, signals_of
 
 _EXTENSIBLE = 0xFFFE
 

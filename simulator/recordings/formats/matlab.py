@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from agent.errors import RecordingError
+from agent.settings.units import unit_named
 from simulator.recordings.facts import facts_of
-from simulator.recordings.formats import library
+from simulator.recordings.formats.kinds import library
+from simulator.recordings.formats.signals import MOST_SIGNALS, Signal, add_signals, signals_of
 from simulator.recordings.recording import Recording
-from simulator.recordings.signals import MOST_SIGNALS, Signal, add_signals, signals_of
 
 SHORTEST_SIGNAL = 16
 DEEPEST = 8
@@ -44,7 +45,7 @@ def read_matlab(recording: Recording) -> None:
             "a table or other MATLAB object is not read, so save its columns as arrays"
         )
     add_signals(recording, signals)
-    recording.add_facts(facts_of(iter(pairs), recording.path))
+    recording.add_facts(facts_of(pairs, recording.path))
 
 
 def _leaves(
@@ -55,9 +56,12 @@ def _leaves(
         return
     if isinstance(value, dict):
         texts = {key.lower(): each for key, each in value.items() if isinstance(each, str) and each}
-        own_unit = texts.get("unit", texts.get("units", unit))
+        own_unit = _unit_in(value) or unit
         own_name = texts.get("name", texts.get("label", name))
         has_axes = {"x", "y", "z"} <= {key.lower() for key in value}
+        is_header = depth and own_unit != unit and not any(map(_is_signal, value.values()))
+        if is_header and unit_named(own_unit or ""):
+            yield "unit", own_unit, None  # A header that stands apart from its samples.
         for key, each in value.items():
             is_unnamed = key.lower() in _UNNAMED and own_name and not has_axes
             is_named_apart = "name" in texts or "label" in texts or depth > 1
@@ -76,6 +80,21 @@ def _leaves(
         array = np.asarray(value)
         if array.dtype.kind in "fiu" and array.size:
             yield name, array, unit
+
+
+def _unit_in(struct: dict[str, Any]) -> str | None:
+    """Return the unit that a struct states, itself or as the label of its `quantity`."""
+    fields = {key.lower(): each for key, each in struct.items()}
+    quantity = fields.get("quantity")
+    label = quantity.get("label") if isinstance(quantity, dict) else None
+    texts = (
+        each for each in (fields.get("unit"), fields.get("units"), label) if isinstance(each, str)
+    )
+    return next(texts, None) or None
+
+
+def _is_signal(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.size >= SHORTEST_SIGNAL
 
 
 class _Hdf5:

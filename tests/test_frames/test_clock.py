@@ -5,6 +5,7 @@ import json
 import pytest
 
 from agent.frames.native import decode_frame
+from agent.frames.stamps import parse_time
 from agent.monitor.clock import COUNTER_WARNING, Clock
 from agent.monitor.monitor import Monitor
 from agent.settings.schema import SensorSettings
@@ -70,3 +71,10 @@ def test_old_dates_with_a_night_between_them_stay_dates(waited_s):
 
 def test_a_date_centuries_ahead_is_not_believed():
     assert ticks([2e10], [0])[0].time_s == NOW_S
+
+
+@pytest.mark.parametrize("waited_s", [60, 0.01])
+def test_a_counter_of_microseconds_keeps_its_pace_for_weeks(waited_s):
+    stamps = [parse_time(60_000_000 * minute) for minute in range(20_000)]
+    found = ticks(stamps, [waited_s * n for n in range(20_000)])
+    assert [each.passed_s for each in found[1:]] == pytest.approx([60] * 19_999)

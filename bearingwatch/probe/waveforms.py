@@ -1,0 +1,167 @@
+"""Propose the settings for a payload that holds samples."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.errors import FrameError
+from agent.frames import limits
+from agent.frames.channels import default_channel_names
+from agent.frames.packed import unpack
+from agent.frames.paths import find
+from agent.settings.units import G_PER_UNIT, unit_named
+from bearingwatch.probe.packing import CLOCK, guess_packing
+from bearingwatch.probe.proposal import FROM_DATASHEET, Proposal
+from bearingwatch.probe.survey import Found
+from simulator.recordings.counting import is_counting
+from simulator.recordings.facts import SLOWEST_RATE_HZ, facts_of, kind_of
+from simulator.recordings.headers import other_axes, plain_name, read_header
+
+SHORTEST_BURST = 512  # Fewer samples in a numbered message are a block of a stream.
+
+_SPECTRUM = re.compile(r"fft|spectr|psd|freq|bins", re.I)
+_SEQUENCE = re.compile(r"seq\w*|(block|packet|msg)_?(id|no|num|number|count)?|counter", re.I)
+_AXIS_KEYS = ("axis", "channel")
+_AXES = 3
+
+
+def vibration_in(found: list[Found]) -> list[Found]:
+    """Return the series that could be a waveform, and are as long as the longest of them."""
+    others = other_axes([each.key for each in found])
+    series = [
+        each
+        for each in found
+        if each.value is None
+        and each.key not in others
+        and not _SPECTRUM.search(each.path)
+        and not (header := read_header(each.name)).is_other_quantity
+        and not header.is_time
+        and (each.rows is None or not all(map(is_counting, each.rows)))
+    ]
+    lengths = [len(each.packed or b"") if each.rows is None else each.rows.size for each in series]
+    return [each for each, length in zip(series, lengths, strict=True) if length == max(lengths)]
+
+
+def map_raw(payload: bytes, proposal: Proposal) -> None:
+    proposal.payload["format"] = "raw"
+    guess_unit(_map_packing(payload, proposal), proposal)
+
+
+def map_series(series: list[Found], proposal: Proposal) -> NDArray[Any]:
+    """Say where the samples are, and return them."""
+    series = series[: limits.CHANNELS]
+    arrays = [
+        _map_packing(each.packed or b"", proposal) if each.rows is None else each.rows
+        for each in series
+    ]
+    if unit := unit_named(read_header(series[0].name).unit or ""):
+        proposal.set_unit(unit)
+    if len(arrays[0]) > 1 or (len(series) == 1 and not series[0].path.startswith("channels.")):
+        proposal.payload["samples_field"] = series[0].path
+        places = [place for place, row in enumerate(arrays[0]) if not is_counting(row)]
+        if len(places) < len(arrays[0]):
+            numbers = [str(place + 1) for place in places]
+            proposal.guess("channels", numbers, "The other column is a clock or an index.")
+        return arrays[0][places]
+    names = [plain_name("".join(each.words[-1:]))[: limits.NAME_LENGTH] for each in series]
+    if not all(names) or len(set(names)) < len(names):
+        names = list(default_channel_names(len(series)))
+    paths = (each.path for each in series)
+    proposal.payload["channel_fields"] = dict(zip(names, paths, strict=True))
+    return np.array([each[0] for each in arrays if len(each[0]) == len(arrays[0][0])])
+
+
+def map_pieces(
+    singles: list[Found], rows: NDArray[Any], documents: Iterable[Any], proposal: Proposal
+) -> None:
+    """Notice a message that holds one axis of several, or one block of a stream."""
+    mapping = proposal.payload
+    axis = next((each for each in singles if each.key.lower() in _AXIS_KEYS), None)
+    sequence = next((each for each in singles if _SEQUENCE.fullmatch(each.key)), None)
+    if axis and "samples_field" in mapping and len(rows) == 1:
+        mapping["channel_name_field"] = axis.path
+        heard = sorted({str(find(each, axis.path)).lower() for each in documents})
+        proposal.guess("channels", heard, "The axes that were heard. Add any other that it sends.")
+    elif sequence and rows.shape[1] < SHORTEST_BURST:
+        mapping["stream"] = {"frame_s": 1.0, "sequence_field": sequence.path}
+        proposal.remarks["stream"] = "Short numbered blocks, taken to follow without a pause."
+
+
+def guess_rate(found: list[Found], proposal: Proposal) -> None:
+    """Take a rate that the message gives in a way that no field setting can follow."""
+    for each in found:
+        if rate_hz := _rate_of_clock(each) or _stated_rate(each):
+            remark = f"From {each.path[:40]!r} in this message. Check it."
+            proposal.guess("sample_rate_hz", float(f"{rate_hz:.5g}"), remark)
+            return
+
+
+def guess_unit(rows: NDArray[Any], proposal: Proposal) -> None:
+    """Gravity gives the unit away, where the sensor measures it."""
+    if "unit" in proposal.entry:
+        return
+    with np.errstate(all="ignore"):
+        offset, level = float(np.linalg.norm(rows.mean(axis=1))), float(rows.std(axis=1).max())
+    is_whole = not (rows % 1).any()
+    for unit in ("g", "m/s2", "mg"):
+        if abs(offset * G_PER_UNIT[unit] - 1) < (0.02 if is_whole else 0.1):
+            proposal.guess("unit", unit, "In this unit, the mean is gravity.")
+            return
+    if not is_whole:
+        proposal.guess("unit", "g", FROM_DATASHEET)
+        return
+    proposal.set_unit("counts")
+    if offset > level / 2 and rows.min() < 0 < offset < 2**31:
+        remark = "g per count, if the mean is gravity. Check it."
+        proposal.guess("scale", 2.0 ** -round(math.log2(offset)), remark)
+
+
+def _map_packing(data: bytes, proposal: Proposal) -> NDArray[Any]:
+    packing = guess_packing(data)
+    if packing is None:
+        raise FrameError(
+            "malformed",
+            f"its {len(data)} bytes, which begin {data[:12].hex(' ')}, are neither JSON nor "
+            "plainly packed samples. Describe them under `packing`",
+        )
+    usual = {"interleaved": True, "header_bytes": 0, "types": {}}
+    proposal.payload["packing"] = {
+        "type": packing.type,
+        "byte_order": packing.byte_order,
+        "channels": list(packing.channels),
+    } | {name: own for name in usual if (own := getattr(packing, name)) != usual[name]}
+    proposal.remarks["packing"] = "A guess from the bytes: check the type and the channels."
+    rows = dict(zip(packing.channels, unpack(data, packing), strict=True))
+    names = [name for name in rows if name != CLOCK][:_AXES]
+    if len(names) < len(rows):
+        proposal.guess("channels", names, "Check that these fields are the acceleration.")
+    return np.array([rows[name] for name in names], np.float64)
+
+
+def _rate_of_clock(found: Found) -> float | None:
+    header = read_header(found.name)
+    if found.rows is None or not is_counting(ticks := found.rows[0]):
+        return None
+    step = float(ticks[-1] - ticks[0]) / (len(ticks) - 1)
+    if step <= 0 or not (header.is_time or (len(found.rows) > 1 and step != 1)):
+        return None
+    units_s = (header.seconds_per_unit,) if header.seconds_per_unit else (1.0, 1e-3, 1e-6)
+    return next((1 / (step * each) for each in units_s if _is_likely(1 / (step * each))), None)
+
+
+def _stated_rate(found: Found) -> float | None:
+    if not found.is_number:
+        return None
+    name = "rate" if read_header(found.key).name in ("freq", "frequency") else found.key
+    is_rate = kind_of(name)[0] in ("sample_rate_hz", "interval_s", "rate")
+    rate_hz = facts_of([(name, found.value)], Path(found.key)).sample_rate_hz if is_rate else None
+    return rate_hz if rate_hz and _is_likely(rate_hz) else None
+
+
+def _is_likely(rate_hz: float) -> bool:
+    return SLOWEST_RATE_HZ <= rate_hz <= limits.SAMPLE_RATE_HZ[1]

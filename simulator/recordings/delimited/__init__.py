@@ -1,0 +1,1 @@
+"""Delimited text as people save it: any separator, decimal mark, encoding, title or line end."""

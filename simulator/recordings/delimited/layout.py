@@ -1,0 +1,106 @@
+"""How a table is laid out, worked out from its first lines."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agent.errors import RecordingError
+from simulator.recordings.delimited.cells import NUMBER, is_missing, is_number, plain_decimal_mark
+from simulator.recordings.delimited.header_lines import column_names, is_numbering
+from simulator.recordings.delimited.lines import TYPICAL_ROWS, Row, delimiter_of, head_of, rows_of
+from simulator.recordings.facts import pairs_in
+
+_ONE_COMMA_NUMBER = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
+
+Shape = tuple[bool | None, ...]  # For each cell: a number, text, or nothing.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file is laid out. `is_numeric` has None for a column that is empty.
+
+    `preamble` has the lines above the body.
+    """
+
+    delimiter: str
+    decimal: str
+    first_line: int
+    names: list[str]
+    is_numeric: list[bool | None]
+    preamble: list[str]
+
+
+def layout_of(data: bytes, path: Path) -> Layout:
+    """Return the layout of UTF-8 text. Raises RecordingError."""
+    head = head_of(data)
+    text = "\n".join(head).encode()
+    if b"\0" in text:
+        raise RecordingError(f"{path} is not a text file")
+    delimiter = delimiter_of(head)
+    rows = list(rows_of(text, delimiter, path))
+    if delimiter == "," and _is_one_column_with_decimal_commas(rows, path):
+        delimiter = ";"
+        rows = list(rows_of(text, delimiter, path))
+    shape = _typical_shape([cells for _, cells in rows[-TYPICAL_ROWS:]])
+    if not any(shape):
+        raise RecordingError(f"{path} holds no rows of numbers")
+    start = next(place for place, (_, cells) in enumerate(rows) if _fits(cells, shape))
+    start += _is_numbered_header(rows[start:])
+    cells = [cell for _, row in rows[start:] for cell in row]
+    has_commas = any("," in cell and NUMBER.fullmatch(cell) for cell in cells)
+    names = column_names(rows[:start], head, len(shape), delimiter, path)
+    is_numeric = [*shape, *[None] * (len(names) - len(shape))]
+    first_line, decimal = rows[start][0], plain_decimal_mark(cells) or ("," if has_commas else ".")
+    return Layout(delimiter, decimal, first_line, names, is_numeric, head[: first_line - 1])
+
+
+def _typical_shape(rows: list[list[str]]) -> Shape:
+    """Return the commonest shape of a row. Of equally common ones, a later row's wins."""
+    shapes = [_shape(cells) for cells in rows]
+    shapes = [each for each in shapes if any(each)]
+    return max(reversed(shapes), key=shapes.count, default=())
+
+
+def _shape(cells: list[str]) -> Shape:
+    shape = [None if is_missing(cell) else is_number(cell) for cell in cells]
+    while shape and shape[-1] is None:
+        shape.pop()
+    return tuple(shape)
+
+
+def _fits(cells: list[str], shape: Shape) -> bool:
+    """Return whether a row is one of the body's, perhaps with empty cells."""
+    own = _shape(cells)
+    if len(own) > len(shape) and any(pairs_in(" ".join(cells))):
+        return False  # A title such as `6400 Hz, 1050 rpm`.
+    agrees = all(None in pair or pair[0] == pair[1] for pair in zip(own, shape, strict=False))
+    is_whole = len(cells) >= len(shape)
+    return agrees and (is_whole or len(own) > 1) and (any(own) or _is_dated(cells[0], shape))
+
+
+def _is_dated(cell: str, shape: Shape) -> bool:
+    return shape[0] is False and cell[:1].isdigit()
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """Return whether the first row is 0, 1, 2 above rows that are not whole numbers."""
+    return is_numbering(rows[0][1]) and len(rows) > 1 and not rows[1][1][-1].lstrip("-").isdecimal()
+
+
+def _is_one_column_with_decimal_commas(rows: list[Row], path: Path) -> bool:
+    lines = [",".join(cells) for _, cells in rows]
+    numbers = [line for line in lines if _ONE_COMMA_NUMBER.fullmatch(line)]
+    if not numbers or numbers[-TYPICAL_ROWS:] != lines[-min(len(numbers), TYPICAL_ROWS) :]:
+        return False
+    if any(re.search(r"^-0,|,0\d", line) for line in numbers):
+        return True
+    if place := lines.index(numbers[0]):
+        return len(rows[place - 1][1]) == 1
+    if np.all(np.diff([int(line.partition(",")[0]) for line in numbers]) == 1):
+        return False  # An index beside whole numbers.
+    raise RecordingError(
+        f"{path}, line {rows[0][0]}: {lines[0]} could be one number with a decimal comma, or two; "
+        "add a header line"
+    )

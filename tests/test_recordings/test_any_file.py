@@ -1,0 +1,62 @@
+"""Whatever the bytes, a file gives its content or a refusal."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from agent.errors import RecordingError
+from simulator.recordings.manifest import read_manifest
+from simulator.recordings.trends import is_trend_table, read_trend
+from tests.test_recordings.files import (
+    HOURS,
+    WRITERS,
+    G,
+    frame_in,
+    save_v73,
+    text_file,
+    write_wav,
+)
+
+SOUND_FILES = WRITERS | {
+    "a.wav": lambda path: write_wav(path, 3),
+    "a.npy": lambda path: np.save(path, G),
+    "a.mat": lambda path: savemat(path, {"a": {"x": G[:20], "fs": 3200}}),
+    "b.mat": lambda path: save_v73(path, {"a": {"x": G[:20], "fs": 3200}}),
+    "wave.csv": lambda path: text_file(
+        path.parent, "fs: 3200\nt (s),x (mg)", HOURS / 3200, G[:30].round(3), name=path.name
+    ),
+    "trend.csv": lambda path: path.write_text(
+        "date,rms,load\n" + "".join(f"1{day}/01/2026 8:00,0.1,{day}\n" for day in range(9))
+    ),
+    "manifest.csv": lambda path: path.write_text("run,outcome,life_s\na,failed,60\nb,removed,\n"),
+}
+
+
+def read_in_every_way(path):
+    """Return how many of the readers accept a file. Anything but a refusal is raised."""
+    accepted = 0
+    for read in (frame_in, read_trend, read_manifest, is_trend_table):
+        with suppress(RecordingError):
+            accepted += bool(read(path))
+    return accepted
+
+
+@pytest.mark.parametrize("name", SOUND_FILES)
+def test_any_damage_to_a_file_gives_its_content_or_a_refusal(tmp_path, name):
+    SOUND_FILES[name](path := tmp_path / name)
+    sound = path.read_bytes()
+    assert read_in_every_way(path)
+
+    @settings(max_examples=15)
+    @given(
+        st.integers(0, min(len(sound), 1500)), st.binary(max_size=6), st.sampled_from([0, 4, 10**6])
+    )
+    def read(place, noise, removed):
+        path.write_bytes(sound[:place] + noise + sound[place + removed :])
+        read_in_every_way(path)
+
+    read()
