@@ -28,6 +28,7 @@ SIGNATURE_MARGINS = dict.fromkeys(SIGNATURES, (1.0, 2.0)) | {HUM_SIGNATURE: (2.0
 LEVELS = 4  # The first figures of Shaking, which come before the signatures in a Point.
 FEWEST_FRAMES = 8
 FRAMES_TO_NOTICE = 3
+ALARM = "alarm"  # A reason to look, beside the signatures that have grown.
 UNTOUCHED_BY_IMPACTS = ("unbalance", "misalignment")  # Impacts raise the floor and high orders.
 
 
@@ -39,12 +40,14 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
     healthy: Healthy = field(default_factory=Healthy)
     tally: Tally = field(default_factory=Tally)
     schedule: Schedule = field(default_factory=Schedule)
-    looked_for: list[str] = []  # The signatures that had grown by the last look.
+    looked_for: list[str] = []  # The reasons for the last look.
     streaks: dict[str, int] = {}
 
-    def update(self, reading: Reading, sensor: SensorSettings, *, suspect: bool) -> None:
+    def update(
+        self, reading: Reading, sensor: SensorSettings, *, suspect: bool, alarmed: bool
+    ) -> None:
         """Weigh a sound, running frame. `suspect` says that an alarm stands or is brewing."""
-        if not suspect:
+        if not alarmed:
             self.notices.pop("family", None)
         speed = _sure_speed(reading)
         if speed is None:
@@ -54,7 +57,7 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         point = self.healthy.at(speed.rpm, reading.load)
         grown = self._grown_signatures(figures, point)
         if suspect or grown:
-            self._look(reading, sensor, speed, grown, shaking, suspect=suspect)
+            self._look(reading, sensor, speed, grown | {ALARM} if alarmed else grown, shaking)
         elif self.evidence or self.tally.votes or self.looked_for:
             self.evidence, self.tally, self.schedule = None, Tally(), Schedule()
             self.looked_for = []
@@ -88,27 +91,30 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         reading: Reading,
         sensor: SensorSettings,
         speed: Speed,
-        grown: set[str],
+        reasons: set[str],
         shaking: Shaking | None,
-        *,
-        suspect: bool,
     ) -> None:
-        """Let this frame vote, if a look is due or a signature has newly grown."""
+        """Let this frame vote, if a look is due or there is a new reason and no name yet.
+
+        Only a standing alarm is worth a search of every other band.
+        """
         now = (reading.time_s or 0.0, max(each["std"] for each in reading.channels.values()))
-        is_due = self.schedule.is_due(*now)
-        if not is_due and (self.evidence or grown.issubset(self.looked_for)):
+        is_due, new = self.schedule.is_due(*now), reasons.difference(self.looked_for)
+        if not is_due and (self.evidence or not new):
             return
 
         def best(*, search: bool) -> Candidate | None:
             found = candidates_in(reading.signals, speed, sensor.bearings, search=search)
-            eligible = (each for each in found if each.is_strong or _has_grown(each, grown))
+            eligible = (each for each in found if each.is_strong or _has_grown(each, reasons))
             return decide(eligible, found, is_unbalanced=machine.is_unbalanced(shaking))
 
-        winner = best(search=False) or (best(search=True) if is_due and suspect else None)
-        self.looked_for = sorted(grown)
-        self.schedule.looked(*now, is_open=self._vote(winner, suspect=suspect))
+        winner = best(search=False)
+        if winner is None and ALARM in (reasons if is_due else new):
+            winner = best(search=True)
+        self.looked_for = sorted(reasons)
+        self.schedule.looked(*now, is_open=self._vote(winner))
 
-    def _vote(self, winner: Candidate | None, *, suspect: bool) -> bool:
+    def _vote(self, winner: Candidate | None) -> bool:
         """Count a look, and return whether what it found still lacks the votes to be told."""
         if winner is None:
             self.tally.count(None)
@@ -122,7 +128,7 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         if evidence:
             self.evidence = evidence
             self.notices.pop("family", None)
-        elif suspect and self.evidence is None:
+        elif ALARM in self.looked_for and self.evidence is None:
             self.notices["family"] = family_remark(winner)
         return False
 

@@ -13,7 +13,7 @@ from agent.spectra.transforms import Spectrum
 
 SURVEY_FRAMES = 256
 SURVEY_S = 6 * 3600.0
-SURVEY_LEVEL = 2.0  # Times the loudest frame surveyed: a first start, or something new.
+SURVEY_LEVEL = 4.0  # Times the loudest frame surveyed: a first start, or something new.
 FOLLOWED_FRAMES = 8  # In which drift is still looked for, once it has been seen.
 SEEN_FRAMES = 8  # In turn, after which the loss of the shaft's lines suggests drift.
 

@@ -140,7 +140,8 @@ class Watch(Struct, kw_only=True):
             self.baseline.learn(comparison)
             self.has_learned |= self.baseline.frames > moment.pace.learning
         self.change = None if self.is_alarmed or self.source else verdict.change
-        self.diagnosis.update(reading, sensor, suspect=damage.onset_age_s is not None)
+        is_suspect = damage.onset_age_s is not None
+        self.diagnosis.update(reading, sensor, suspect=is_suspect, alarmed=self.is_alarmed)
         return verdict
 
     def _detector(self, sensor: SensorSettings) -> Detector:

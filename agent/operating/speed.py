@@ -20,7 +20,7 @@ SURE = 0.5
 PLAIN_SCORE = 2.0
 LEAST_FIRST = 0.3  # The excess of a line at the shaft's own frequency.
 OWN_SHARE = 0.3  # Of the best comb, for a stated speed to be one of the machine's shafts.
-RECHECK_FRAMES = 16
+RECHECK_FRAMES = 32
 FADED = 0.7
 LONGEST_DOUBT = 8
 

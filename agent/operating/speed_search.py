@@ -66,13 +66,13 @@ class Combs:
 
     def best(self, favour: Floats | float = 0.0) -> Shaft:
         """Return the likeliest shaft, net of what any comb gains by chance among many lines."""
-        scores = self.scores - np.median(self.scores) + favour
+        scores = self.scores - np.sort(self.scores)[len(self.scores) // 2] + favour
         # A shaft is the slowest strong comb: the faster ones are its harmonics, or its bearings'.
         slower = np.maximum.accumulate(np.maximum(scores, 0))[:-WELL_BELOW]
         scores[WELL_BELOW:] -= SLOWER_COMB_PENALTY * slower
         top = int(scores.argmax())
-        others = np.r_[0, scores[: max(top - SAME_PEAK, 0)], scores[top + SAME_PEAK :]]
-        return self._shaft(top, scores[top], others.max())
+        sides = (scores[: max(top - SAME_PEAK, 0)], scores[top + SAME_PEAK :])
+        return self._shaft(top, scores[top], max(each.max(initial=0.0) for each in sides))
 
     def highest(self) -> Shaft:
         """Return the highest comb of a range that is too narrow to hold a rival."""

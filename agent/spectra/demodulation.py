@@ -15,7 +15,7 @@ from agent.spectra.lines import (
     block_medians,
     lines_of,
 )
-from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of
+from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of, magnitudes
 
 Method = Literal["watched", "whitened", "narrow", "tones"]
 
@@ -71,8 +71,9 @@ def view_of(method: Method, envelope: EnvelopeSpectrum, shaft_hz: float) -> View
 def tones_view(spectrum: Spectrum, level_g: float, top_hz: float, shaft_hz: float) -> View:
     """Return the plain spectrum as a view, in which depth is a share of the channel's RMS."""
     bin_hz = spectrum.bin_hz
-    amplitude_g = np.abs(spectrum.bins[: math.ceil(top_hz / bin_hz) + 1])
-    amplitude_g *= 2 / spectrum.sample_count
+    amplitude_g = magnitudes(
+        spectrum.bins[: math.ceil(top_hz / bin_hz) + 1], 2 / spectrum.sample_count
+    )
     duration_s = spectrum.sample_count / spectrum.sample_rate_hz
     band_hz = (0.0, round(len(amplitude_g) * bin_hz, 1))
     plain = EnvelopeSpectrum(amplitude_g, math.sqrt(2) * level_g, bin_hz, duration_s, band_hz)
@@ -117,7 +118,7 @@ def views_by(
     Their phases are kept, and it is the phases that make a train of impacts. Whitening then
     levels the floor too, so that a faint resonance counts as much as a loud one.
     """
-    amplitude = np.abs(spectrum.bins)
+    amplitude = magnitudes(spectrum.bins, 1.0)
     floor = floor_of(amplitude, round(FLOOR_HZ / spectrum.bin_hz)) + np.float32(1e-20)
     ceiling = LEAST_HEIGHT * floor
     bins = spectrum.bins * (ceiling / np.maximum(amplitude, ceiling))

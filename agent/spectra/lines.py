@@ -5,6 +5,7 @@ Every bin rises with the overall level, so a line is measured against the floor 
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -83,18 +84,26 @@ def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
 
 def steps_between(low: float, high: float) -> Floats:
     """Return the fundamentals to try from `low` to `high`."""
-    steps = np.arange(math.ceil(math.log(high / low) / COMB_STEP) + 1)
-    return np.asarray(low * np.exp(COMB_STEP * steps))
+    return np.asarray(low * _steps(math.ceil(math.log(high / low) / COMB_STEP) + 1))
+
+
+@lru_cache(maxsize=32)
+def _steps(count: int) -> Floats:
+    return np.exp(COMB_STEP * np.arange(count))
 
 
 @finite_kernel
 def _peaks(amplitude: Floats, medians: Floats, width: int, bin_hz: float, found: Floats) -> int:
-    count, last = 0, len(medians) - 1
+    count, last, lowest = 0, len(medians) - 1, medians[0]
+    for block in range(len(medians)):
+        lowest = min(lowest, medians[block])
     for index in range(2, len(amplitude) - 1):
+        before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
+        if value <= LEAST_HEIGHT * lowest:  # As most are, which spares working out their floor.
+            continue
         place = min(max(index / width - 0.5, 0.0), last)
         left = int(place)
         floor = medians[left] + (place - left) * (medians[min(left + 1, last)] - medians[left])
-        before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
         if value > LEAST_HEIGHT * floor > 0 and before < value >= after:
             # With no window, a tone divides itself between two bins by its distance from each.
             side = math.sqrt(abs((after - before) / value * ((after + before) / value)))

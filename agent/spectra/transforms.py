@@ -66,6 +66,13 @@ def spectrum_of(samples: Floats, mean_g: float, sample_rate_hz: float) -> Spectr
     )
 
 
+def magnitudes(values: Complexes, scale: float) -> Floats:
+    """Return `scale` × abs(values), several times faster than NumPy's careful way."""
+    found = np.empty(len(values), np.float32)
+    _magnitudes(values.view(np.float32), scale, found)
+    return found
+
+
 def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
     """Return the magnitude of the analytic signal of one band, over the frame's duration.
 
@@ -79,9 +86,7 @@ def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
     analytic = np.empty(length, np.complex64)
     analytic[: stop - start], analytic[stop - start :] = spectrum.bins[start:stop], 0
     _transform(analytic, _AXES, False)
-    envelope = np.empty(kept, np.float32)
-    _magnitudes(analytic.view(np.float32), np.float32(1 / half), envelope)
-    return envelope
+    return magnitudes(analytic[:kept], 1 / half)
 
 
 def envelope_spectrum_of(
@@ -94,11 +99,7 @@ def envelope_spectrum_of(
     count = max(min(math.ceil(top_hz / spectrum.bin_hz) + 1, (stop - start) // 2), 1)
     mean_g = _mean(envelope)
     envelope.flags.writeable = False  # As a frame's samples are, so that a kernel compiles once.
-    bins, amplitude_g = (
-        _real_transform(envelope, mean_g, length, count),
-        np.empty(count, np.float32),
-    )
-    _magnitudes(bins.view(np.float32), np.float32(2 / len(envelope)), amplitude_g)
+    amplitude_g = magnitudes(_real_transform(envelope, mean_g, length, count), 2 / len(envelope))
     return EnvelopeSpectrum(
         amplitude_g=amplitude_g,
         mean_g=mean_g,
@@ -139,7 +140,7 @@ def _real_transform(samples: Floats, mean: float, length: int, count: int) -> Co
     quicker than the library's real one, and are told apart afterwards.
     """
     packed, bins = np.empty(length // 2, np.complex64), np.empty(count, np.complex64)
-    _pack(samples, np.float32(mean), packed.view(np.float32))
+    _pack(samples, float(mean), packed.view(np.float32))
     _transform(packed, _AXES, True)
     _unpack(packed, _twiddles(length), bins)
     return bins
@@ -151,9 +152,10 @@ def _transform(values: Complexes, axes: Integers, is_forward: bool) -> None:
 
 
 @finite_kernel
-def _pack(samples: Floats, mean: np.float32, packed: Floats) -> None:
+def _pack(samples: Floats, mean: float, packed: Floats) -> None:
+    centre = np.float32(mean)
     for index in range(len(samples)):
-        packed[index] = (samples[index] - mean) * np.float32(0.5)
+        packed[index] = (samples[index] - centre) * np.float32(0.5)
     for index in range(len(samples), len(packed)):
         packed[index] = 0
 
@@ -169,11 +171,12 @@ def _unpack(packed: Complexes, twiddles: Complexes, bins: Complexes) -> None:
 
 
 @finite_kernel
-def _magnitudes(parts: Floats, scale: np.float32, magnitudes: Floats) -> None:
+def _magnitudes(parts: Floats, scale: float, found: Floats) -> None:
     """`parts` holds the real and the imaginary part of each number in turn."""
-    for index in range(len(magnitudes)):
-        real, imaginary = scale * parts[2 * index], scale * parts[2 * index + 1]
-        magnitudes[index] = math.sqrt(real * real + imaginary * imaginary)
+    factor = np.float32(scale)
+    for index in range(len(found)):
+        real, imaginary = factor * parts[2 * index], factor * parts[2 * index + 1]
+        found[index] = math.sqrt(real * real + imaginary * imaginary)
 
 
 @finite_kernel
