@@ -29,7 +29,8 @@ class RunView(Struct):
 class DetailView(Struct):
     row: plant.Row
     status: Status
-    life: dict[str, str]
+    findings: list[str]  # One for each of the status's alerts.
+    life_remark: str
     facts: list[Fact]
     fault_lines: list[FaultLine]
     velocity_limits: dict[str, float]
@@ -60,7 +61,8 @@ def detail_view(
     return DetailView(
         plant.row_of(name, sensor, status),
         status,
-        shown_life(status)._asdict(),
+        [facts.finding(alert, status) for alert in status.alerts],
+        ". ".join(filter(None, [facts.stop_chance(status), shown_life(status).caveat])),
         facts.facts(status),
         facts.fault_lines(sensor, status),
         facts.velocity_limits(sensor),

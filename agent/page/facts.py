@@ -7,9 +7,10 @@ from datetime import datetime
 from msgspec import Struct, structs
 
 from agent.bearing import Fault
+from agent.bearing.several import described
 from agent.indicators.reading import level_g
-from agent.messages import Alert, Status
-from agent.prognosis.wording import shown_life
+from agent.messages import Alert, StandingAlert, Status
+from agent.prognosis.wording import caveat_text, life_text, percent, shown_life
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import limits_mm_s
 from agent.storage import logbook
@@ -24,7 +25,7 @@ FAULT_LABELS: dict[Fault, str] = {
 }
 _SPEED_SOURCES = {
     "frame": "from the sensor",
-    "context": "from another topic",
+    "context": "from its context topic",
     "estimate": "estimated from the signal",
     "settings": "from the settings",
 }
@@ -78,14 +79,15 @@ def epoch_s(time: str) -> float:
 
 def facts(status: Status) -> list[Fact]:
     """Return the fault, the velocity, the speed and the running time, in words."""
+    is_stopped = status.state == "stopped"
     proof = ""
     if (evidence := status.evidence) and evidence.harmonics:
         height_db = max(line.height_db for line in evidence.harmonics)
         proof = f"{evidence.found_hz:.1f} Hz, {height_db:.0f} dB above the floor"
-    velocity = Fact("Velocity", "not measured")
-    if status.velocity_mm_s is not None:
+    velocity = Fact("Velocity", "at rest" if is_stopped else "not measured")
+    if status.velocity_mm_s is not None and not is_stopped:
         zone = f"ISO 20816 zone {status.iso_zone}" if status.iso_zone else "RMS"
-        velocity = Fact("Velocity", f"{number(status.velocity_mm_s)} mm/s", zone)
+        velocity = Fact("Velocity", f"{status.velocity_mm_s:.2f} mm/s", zone)
     speed_notes = [
         _SPEED_SOURCES.get(status.speed_source or "") if status.shaft_rpm else None,
         None if status.load is None else f"load {number(status.load)}",
@@ -94,11 +96,9 @@ def facts(status: Status) -> list[Fact]:
     return [
         Fact("Fault", (status.fault or "none named").replace("_", " "), proof),
         velocity,
-        Fact(
-            "Speed",
-            "at rest" if status.state == "stopped" else speed,
-            "" if status.state == "stopped" else ", ".join(filter(None, speed_notes)),
-        ),
+        Fact("Speed", "at rest")
+        if is_stopped
+        else Fact("Speed", speed, ", ".join(filter(None, speed_notes))),
         Fact(
             "Running time",
             duration(status.age_s),
@@ -150,6 +150,25 @@ def life_fact(status: Status) -> Fact:
     return Fact("Bearing", summary.headline, summary.second)
 
 
+def stop_chance(status: Status) -> str:
+    """Return the chance of lasting to the planned stop in words, if a stop is planned."""
+    rul = status.rul
+    if not (rul and rul.next_stop and rul.next_stop_survival is not None):
+        return ""
+    return f"{percent(rul.next_stop_survival)} chance of lasting to the stop on {rul.next_stop[:10]}"
+
+
+def finding(alert: StandingAlert, status: Status) -> str:
+    """Return an alert's text without the life left, which is shown beside it."""
+    return alert.text.removesuffix(life_text(status.rul)).strip()
+
+
+def bearing_names(sensor: SensorSettings) -> str:
+    """Return the designations, by which a spare is ordered."""
+    designations = (each.designation for each in described(sensor.bearing))
+    return ", ".join(dict.fromkeys(filter(None, designations)))
+
+
 def telling_channel(status: Status) -> str | None:
     """Return the channel with the evidence, or else the one highest in its normal range."""
     if status.evidence:
@@ -186,7 +205,7 @@ def events(alerts: Iterable[Alert], entries: Iterable[logbook.Entry]) -> list[Ev
             time_s,
             each.event,
             "answer" if is_answer else "cleared" if each.event == "cleared" else each.severity,
-            "" if is_answer else each.text,
+            "" if is_answer else _without_caveats(each),
             each.by,
         )
         for each in alerts
@@ -194,3 +213,8 @@ def events(alerts: Iterable[Alert], entries: Iterable[logbook.Entry]) -> list[Ev
         if not any((each.event, round(time_s) + off) in logged for off in (-1, 0, 1))
     ]
     return sorted([*done, *said], key=lambda event: -round(event.time_s, 2))
+
+
+def _without_caveats(alert: Alert) -> str:
+    """In a log, the range says enough of how sure a figure was."""
+    return alert.text.removesuffix(caveat_text(alert.rul)).strip() if alert.rul else alert.text

@@ -22,6 +22,7 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     urgency: int
     area: str | None = None
     machine: str | None = None
+    bearing: str = ""
     condition: str | None = None
     time: str | None = None
     fault: str | None = None
@@ -39,6 +40,7 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     answered_by: str | None = None
     shelved_until: str | None = None
     advice: str = ""
+    next_stop: str | None = None
     at_next_stop: str = ""
     is_job: bool = False  # For the work list.
 
@@ -82,6 +84,7 @@ def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
         urgency=triage.WAITING,
         area=sensor.area,
         machine=sensor.machine,
+        bearing=facts.bearing_names(sensor),
     )
     if status is None:
         return row
@@ -96,9 +99,7 @@ def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
         row.life_s = (rul.p10_s, rul.median_s, rul.p90_s)
     if rul := triage.planned_life(status):
         row.act_by, row.life_caveat = rul.act_by, life.caveat
-        if rul.next_stop and rul.next_stop_survival is not None:
-            chance = percent(rul.next_stop_survival)
-            row.at_next_stop = f"{chance} chance of lasting to the stop on {rul.next_stop[:10]}"
+        row.next_stop, row.at_next_stop = rul.next_stop, facts.stop_chance(status)
     if status.alerts:
         _add_alerts(row, status)
     chores = [notice.text for notice in status.notices if notice.kind in _MACHINE_FAULTS]

@@ -157,6 +157,7 @@ def _report(query: SensorQuery) -> Response:
         query.series(None)[0],
         query.gallery,
         [event for event in events if event.run_id == query.run_id],
+        f"gateway {query.agent.settings.agent_id}",
     )
     return as_download(text.encode(), HTML, f"{query.name}-{iso_time(time.time())[:10]}.html")
 

@@ -19,6 +19,7 @@ from agent.text import spreadsheet_text
 EVIDENCE_SHOWN = 15  # An alarm that comes and goes can leave hundreds.
 SAME_SPEED = 0.05  # A healthy waveform this near in speed is as good as the reference.
 WATERFALL_STEPS = 700
+FEWEST_RIDGES = 3
 
 
 class Gallery:
@@ -131,8 +132,10 @@ def waterfall(
     in_orders: bool,
 ) -> list[Ridge]:
     """Return the spectra over a span in Hz or in each waveform's own orders, the oldest first."""
+    # The frames around an alarm follow one another, and would crowd out the rest of the life.
+    spread = [label for label in gallery.labels if label.state != evidence.NEAR_ALARM]
     ridges = []
-    for label in gallery.labels:
+    for label in spread if len(spread) >= FEWEST_RIDGES else gallery.labels:
         scale = (label.shaft_rpm or 0) / 60 if in_orders else 1.0
         if scale and label.state != "stopped":
             waveform = gallery.load(label.frame)

@@ -16,6 +16,7 @@ from agent.storage.waveform import Label, Waveform
 BEFORE = 2
 AFTER = 2
 HELD_SAMPLES = 2**21  # 8 MB, over all sensors.
+NEAR_ALARM = "near_alarm"  # In place of a state, which is not stored with these frames.
 
 _IN_G = SensorSettings(id="evidence")
 
@@ -74,7 +75,7 @@ def load(connection: Connection, sensor: str, run_id: str, number: int) -> Wavef
         run_id,
         number,
         _alert_time_s(connection, sensor, run_id, number) if frame.time_s is None else frame.time_s,
-        "near_alarm",
+        NEAR_ALARM,
         level_g=float(frame.samples.std(axis=1).max()),
         shaft_rpm=frame.shaft_rpm,
     )

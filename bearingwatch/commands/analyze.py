@@ -118,7 +118,7 @@ def _analyze_together(
     if reports:
         from agent.page.report import ReportBuilder
 
-        builders = [ReportBuilder(each.entry) for each in group]
+        builders = [ReportBuilder(each.entry, each.run.name) for each in group]
     timeline = None if as_json else Timeline([each.name for each in group], group[0].entry)
     warned: set[tuple[int, str]] = set()
     for place, step, assessment in _assess(group, model_at):

@@ -46,8 +46,8 @@ def status(
             f"that matches {' or '.join(sensors)}" if sensors else f"under {site.topics.prefix}/"
         )
         note(f"The broker at {site.broker.url} has no status {which}.")
-    for trouble in listing.troubles(found.gateways):
+    for remark in listing.remarks(found):
         if as_json or as_csv:
-            note(trouble)
+            note(remark)
         else:
-            say(trouble, "magenta")
+            say(remark, "magenta")

@@ -1,8 +1,8 @@
 """What the demo shows: a small synthetic plant, or a real bearing from XJTU-SY."""
 
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from msgspec import structs
@@ -21,11 +21,16 @@ from simulator.synthetic.vibration import Rig
 
 DAYS = 21
 CRACK = Damage(0, "outer_race", day=9, running_days=18)  # So six days are left at the end.
+NEW_LOAD = LoadChange(day=7, step=0.5)
+DUST = Unbalance(day=11, days=12, gain=3.5)
 
 
 @dataclass(frozen=True)
 class Cast:
-    """`span_s` is how long the shots last by their own clock. They end now."""
+    """`span_s` is how long the shots last by their own clock. They end now.
+
+    `causes` are what the simulator does to the machines, by time. The agent is not told them.
+    """
 
     agent_id: str
     description: str
@@ -33,6 +38,7 @@ class Cast:
     sensors: list[SensorSettings]
     shots: Callable[[], Iterable[Shot]]
     span_s: float
+    causes: Mapping[float, str] = field(default_factory=dict)
 
 
 def plant_lives(period: Period) -> list[MachineLife]:
@@ -62,7 +68,7 @@ def plant_lives(period: Period) -> list[MachineLife]:
         rig("6208", 1775),
         shifts("three_shifts"),
         speeds=(0.8, 1.0),
-        events=(Unbalance(day=11, days=12, gain=3.5),),
+        events=(DUST,),
         tells="context",
         area="Boiler house",
         machine_class="medium_flexible",
@@ -74,7 +80,7 @@ def plant_lives(period: Period) -> list[MachineLife]:
         rig("6206", 985),
         shifts("two_shifts"),
         loads=(0.3, 0.5),
-        events=(LoadChange(day=7, step=0.5),),
+        events=(NEW_LOAD,),
         area="Packing line",
     )
     compressor = Machine(
@@ -99,14 +105,22 @@ def plant_cast() -> Cast:
         "All the data in this demo is synthetic.",
         [
             f"It is the last {DAYS} days of a small plant, with a frame an hour.",
-            "  The pump runs day and night. One of its bearings cracks in the second week.",
-            "  The fan has two speeds, and rests at weekends. Dust builds up on its rotor.",
-            "  The conveyor works two shifts. After a week its load doubles: no fault.",
-            "  The compressor starts and stops on demand. Its sensor sends only RMS.",
+            "  A cooling pump runs day and night, with a sensor at each end.",
+            "  An exhaust fan has two speeds, and rests at weekends.",
+            "  A conveyor works two shifts.",
+            "  An air compressor starts and stops on demand. Its sensor sends only RMS.",
         ],
         [sensor for life in lives for sensor in life.machine.settings()],
         lambda: side_by_side(map(machine_shots, lives)),
         span_s,
+        {
+            start_s + event.day * DAY_S: text
+            for event, text in (
+                (NEW_LOAD, "the conveyor's load doubles, which is no fault"),
+                (CRACK, "an outer race cracks at the pump's drive end"),
+                (DUST, "dust begins to build up on the fan's rotor"),
+            )
+        },
     )
 
 

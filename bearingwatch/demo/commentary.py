@@ -1,11 +1,14 @@
 """Tell what the agent publishes during the demo, as it arrives."""
 
+from collections.abc import Mapping
+
 from rich.text import Text
 
 from agent.messages import ALARMS, Alert, Status, read_message
 from agent.mqtt.session import Session
 from agent.prognosis.wording import shown_life
-from bearingwatch.terminal import say, say_table
+from agent.text import iso_time
+from bearingwatch.terminal import say, say_indented, say_table
 from bearingwatch.terminal.messages import state_text, when
 
 NEWS_EVERY = 48  # Frames, under an alarm.
@@ -14,8 +17,9 @@ NEWS_EVERY = 48  # Frames, under an alarm.
 class Commentary:
     """Prints alerts, new notices and changes of condition, and now and then the life left."""
 
-    def __init__(self, titles: dict[str, str]) -> None:
+    def __init__(self, titles: dict[str, str], causes: Mapping[float, str]) -> None:
         self._titles, self._width = titles, max(map(len, titles))
+        self._causes = sorted((when(iso_time(time_s)), text) for time_s, text in causes.items())
         self._latest: dict[str, Status] = {}
         self._alerts: list[Alert] = []
 
@@ -24,6 +28,7 @@ class Commentary:
             if alert := read_message(message.payload, Alert):
                 self._alerts.append(alert)  # It comes just before the status that it explains.
             elif status := read_message(message.payload, Status):
+                self._tell_causes(until=when(status.time))
                 self._tell(status)
 
     def sum_up(self) -> None:
@@ -40,7 +45,13 @@ class Commentary:
             if status.condition in ALARMS:
                 life = shown_life(status)
                 say()
-                say(f"{self._titles[status.sensor]}: {life.headline}. {life.plan}".strip())
+                say(f"{self._titles[status.sensor]}: {life.headline}.")
+                say(life.plan)
+
+    def _tell_causes(self, until: str) -> None:
+        while self._causes and self._causes[0][0] <= until:
+            time, text = self._causes.pop(0)
+            say(f"{time} (Simulated: {text}.)", "dim")
 
     def _tell(self, status: Status) -> None:
         before, self._latest[status.sensor] = self._latest.get(status.sensor), status
@@ -52,21 +63,21 @@ class Commentary:
         if is_due or alerts or notices or (before and before.condition != status.condition):
             say(
                 Text.assemble(
-                    (f"{when(status.time)[len('YYYY-') :]} ", "dim"),
+                    (f"{when(status.time)} ", "dim"),
                     (f"{status.sensor:<{self._width}} ", "bold"),
                     state_text(status.condition, 10),
                     shown_life(status).headline,
                 )
             )
         for notice in notices:
-            say(f"  Notice: {notice.text}", "cyan")
+            say_indented(f"Notice: {notice.text}", style="cyan")
         for alert in alerts:
             tone = "red" if alert.severity == "critical" else "yellow"
-            say(f"  Alert {alert.event}: {alert.text}", tone)
+            say_indented(f"Alert {alert.event}: {alert.text}", style=tone)
             if alert.advice and alert.event in ("raised", "escalated"):
-                say(f"  Advice: {alert.advice}", tone)
+                say_indented(f"Advice: {alert.advice}", style=tone)
 
 
 def _finding(status: Status) -> str:
     damage = (status.fault or "damage") if status.condition in ALARMS else "no damage seen"
-    return ", ".join([damage, *(notice.kind for notice in status.notices)])
+    return ", ".join([damage, *(notice.kind for notice in status.notices)]).replace("_", " ")

@@ -88,7 +88,7 @@ def _running(agent: Agent) -> Iterator[Agent]:
 
 def _replay(cast: Cast, settings: Settings, speed: float | None) -> None:
     titles = {each.id: each.name or each.id for each in cast.sensors}
-    topics, commentary = Topics(), Commentary(titles)
+    topics, commentary = Topics(), Commentary(titles, cast.causes)
     with (
         Session(
             settings.broker, [topics.sensor("+", "status"), topics.sensor("+", "alert")]

@@ -13,7 +13,7 @@ from agent.messages import ALARMS, Status
 from agent.page import triage
 from agent.prognosis.wording import shown_life
 from agent.text import natural_key, printable, spreadsheet_text
-from bearingwatch.site.survey import Gateway, Sighting
+from bearingwatch.site.survey import Sighting, Survey
 from bearingwatch.terminal import console, say, say_json, say_table
 from bearingwatch.terminal.messages import state_text, when
 
@@ -66,9 +66,11 @@ def write_table(sightings: list[Sighting]) -> None:
     say(f"Sensors: {', '.join(f'{n} {state}' for state, n in counts.items())}. Times are UTC.")
 
 
-def troubles(gateways: Iterable[Gateway]) -> Iterator[str]:
-    """Yield a sentence for each lost gateway, and for each problem that a living one reports."""
-    for health, is_lost in sorted(gateways, key=lambda each: natural_key(each.health.agent_id)):
+def remarks(found: Survey) -> Iterator[str]:
+    """Yield a sentence on the sensors not heard yet, and one on each gateway's every trouble."""
+    if found.waiting:
+        yield f"No status has come yet for {', '.join(found.waiting)}."
+    for health, is_lost in sorted(found.gateways, key=lambda e: natural_key(e.health.agent_id)):
         subject = f"The gateway {health.agent_id}"
         if is_lost:
             heard = f", last heard at {when(health.time)}" if health.time else ""

@@ -11,6 +11,7 @@ from paho.mqtt.client import MQTTMessage
 from agent.messages import Health, Status, read_message
 from agent.mqtt.session import Session
 from agent.settings.schema import BrokerSettings
+from agent.text import natural_key
 from agent.topics import Topics, is_name
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,10 @@ class Sighting(NamedTuple):
 
 
 class Survey(NamedTuple):
+    """`waiting` are the sensors that a gateway's settings name, and that have no status yet."""
+
     sensors: list[Sighting]
+    waiting: list[str]
     gateways: list[Gateway]
 
 
@@ -49,6 +53,9 @@ def survey(
     """Return the sensors that match any name or glob. Raises BrokerError."""
     statuses: dict[str, Status] = {}
     healths: dict[str, Health] = {}
+
+    def is_wanted(name: str) -> bool:
+        return any(name == each or fnmatchcase(name, each) for each in patterns)
 
     def collect(session: Session) -> None:
         for message in _until_quiet(session, quiet_s):
@@ -72,16 +79,18 @@ def survey(
     sensors = [
         Sighting(status, _watching(name, gateways))
         for name, status in statuses.items()
-        if any(name == each or fnmatchcase(name, each) for each in patterns)
+        if is_wanted(name)
     ]
-    missing = sum(each.sensors for each in healths.values()) - len(statuses)
+    named = {name for each in healths.values() for name in each.claims if _is_exact(name)}
+    missing = sum(each.sensors for each in healths.values()) - len(named | set(statuses))
     if missing > 0:
         log.warning(
             "gateways report %d more sensors than the broker gave statuses for; "
             "on a slow link, try `status --wait 5s`",
             missing,
         )
-    return Survey(sensors, gateways)
+    waiting = sorted(filter(is_wanted, named - set(statuses)), key=natural_key)
+    return Survey(sensors, waiting, gateways)
 
 
 def _until_quiet(session: Session, quiet_s: float) -> Iterator[MQTTMessage]:

@@ -136,7 +136,7 @@ def test_the_history_and_waveforms_of_version_1_are_shown(start, tmp_path):
 
 
 def report_on(bearing, sensor):
-    monitor, builder = Monitor(sensor), ReportBuilder(sensor)
+    monitor, builder = Monitor(sensor), ReportBuilder(sensor, "run")
     for frame in bearing.frames():
         builder.add(monitor.update(frame), frame)
     return Parsed(builder.html())
@@ -159,7 +159,7 @@ def test_a_report_gives_a_healthy_bearing_no_countdown():
 
 def test_a_report_on_a_long_table_has_trends_and_says_that_there_is_no_spectrum():
     sensor = SensorSettings(id="fan")
-    monitor, builder = Monitor(sensor), ReportBuilder(sensor)
+    monitor, builder = Monitor(sensor), ReportBuilder(sensor, "run")
     for row, rms in enumerate(np.random.default_rng(0).uniform(0.1, 0.11, 2000)):
         builder.add(monitor.update_reading(Reading({"x": {"rms": rms}}, 1.7e9 + 600 * row)))
     report = Parsed(builder.html())

@@ -26,8 +26,8 @@ ALERTS_KEPT = 300
 class ReportBuilder:
     """Give it each assessment in turn. It keeps what a running agent would."""
 
-    def __init__(self, sensor: SensorSettings) -> None:
-        self._sensor = sensor
+    def __init__(self, sensor: SensorSettings, run_name: str) -> None:
+        self._sensor, self._source = sensor, f"recording {run_name}"
         self._status: Status | None = None
         self._alerts: deque[Alert] = deque(maxlen=ALERTS_KEPT)
         self._series = Series.join([])
@@ -55,7 +55,7 @@ class ReportBuilder:
         self._merge()
         gallery = Gallery([*filter(None, [self._latest]), *self._kept])
         events = facts.events(self._alerts, [])
-        return render_report(self._sensor, self._status, self._series, gallery, events)
+        return render_report(self._sensor, self._status, self._series, gallery, events, self._source)
 
     def _merge(self) -> None:
         rows = history.series_of(history.stored_rows("", self._entries))

@@ -35,14 +35,21 @@ def render_report(
     series: Series,
     gallery: signals.Gallery,
     events: Sequence[facts.Event],
+    source: str,
 ) -> str:
-    """Return the report on the bearing that `status` is about. `events` has the newest first."""
+    """Return the report on the bearing that `status` is about.
+
+    `events` has the newest first. `source` names the gateway or the recording.
+    """
     row = plant.row_of(status.sensor, sensor, status)
     channel = facts.telling_channel(status)
     static = files("agent.page") / "static"
     style = "".join((static / name).read_text("utf-8") for name in ("style.css", "charts.css"))
     states = dict.fromkeys([*({status.condition} & set(ALARMS)), status.state])
-    about = [row.area, row.machine, f"sensor {status.sensor}", channel and f"channel {channel}"]
+    about = [
+        *(row.area, row.machine, row.bearing and f"bearing {row.bearing}"),
+        *(f"sensor {status.sensor}", channel and f"channel {channel}", source),
+    ]
     body = tag(
         "body",
         "stack",
@@ -54,7 +61,7 @@ def render_report(
             tag("p", "muted", " · ".join(filter(None, about))),
         ),
         _summary(status),
-        *map(_standing, status.alerts),
+        *(_standing(alert, status) for alert in status.alerts),
         tag("div", "pairs", *_trends(sensor, status, series, channel, events)),
         *_signals(sensor, status, gallery, channel),
         _frequencies(sensor, status),
@@ -86,12 +93,12 @@ def _summary(status: Status) -> Markup:
     return tag("section", "card", tag("dl", "facts", *items), *remarks)
 
 
-def _standing(alert: StandingAlert) -> Markup:
+def _standing(alert: StandingAlert, status: Status) -> Markup:
     answer = triage.answer_text(alert, lambda time: when(facts.epoch_s(time)))
     return tag(
         "section",
         f"card edged {alert.severity}",
-        tag("p", "", alert.text),
+        tag("p", "", facts.finding(alert, status)),
         alert.advice and tag("p", "advice", tag("b", "", "What to do: "), alert.advice),
         tag("p", "muted", f"Since {when(facts.epoch_s(alert.since))} · {answer}"),
     )

@@ -46,6 +46,8 @@ def trend(
     plot = Plot(HALF, x, y, time_ticks(x, 5))
     states = np.where(2 * points["stopped"] > points["frames"], 0, points["state"])
     times_s = (points["start_s"] + points["end_s"]) / 2
+    runs = points["stopped"] < points["frames"]
+    is_drawn = runs | ~runs.any()  # A plunge at every stop would hide the trend.
     for stretch in np.split(np.arange(len(points)), trends.breaks(series)):
         for state, alike in groupby(stretch, key=lambda place: STATES[states[place]]):
             places = list(alike)
@@ -56,7 +58,7 @@ def trend(
         known = stretch[~np.isnan(values[stretch, NORMAL])]
         plot.between(times_s[known], np.zeros(len(known)), values[known, NORMAL], "normal")
         plot.line(times_s[known], values[known, NORMAL], "normal")
-        known = stretch[~np.isnan(values[stretch, HIGH])]
+        known = stretch[~np.isnan(values[stretch, HIGH]) & is_drawn[stretch]]
         plot.between(times_s[known], values[known, LOW], values[known, HIGH], "series-0")
         plot.line(times_s[known], values[known, HIGH], "series-0")
     for severity, limit in limits.items():
@@ -134,7 +136,7 @@ def waterfall(
     """Return None until there are enough waveforms to show a course."""
     top_hz, band_hz = _top_hz(shown, channel, "envelope", lines), spectra.band_of(shown, channel)
     ridges = signals.waterfall(gallery, channel, "envelope", band_hz, (0, top_hz), in_orders=False)
-    if len(ridges) < 3:
+    if len(ridges) < signals.FEWEST_RIDGES:
         return None
     chosen = np.unique(np.linspace(0, len(ridges) - 1, MOST_RIDGES).round().astype(int))
     labels = [ridges[place].label for place in chosen]

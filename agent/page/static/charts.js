@@ -5,6 +5,7 @@
 //   probe(x, reach, y)      returns the { x, y, text } to read out near a place, or nothing
 //   step(x, count)          returns the x that is `count` data points away
 //   whole, narrowest        bound the zoom
+//   hasRows                 lets the up and down arrows move the readout's y by one
 //   hint                    is shown while nothing is read out
 
 import { button, element, empty } from "./dom.js";
@@ -12,12 +13,13 @@ import { Pen, shape } from "./pen.js";
 
 const DRAG_PX = 6;
 const REACH_PX = 6;
-const KEYS = "Left and right arrows read values. Plus and minus zoom, Shift with an arrow pans, and 0 resets.";
+const KEYS = "Arrows read values, and Enter picks one. Plus and minus zoom, Shift with an arrow pans, and 0 resets.";
 
 export class Chart {
-  // `onZoom` gets a range, or null to reset. `onPick` gets what is read out at a click or Enter.
-  constructor(label, height, { onZoom, onPick } = {}) {
-    Object.assign(this, { height, onZoom, onPick });
+  // `onZoom` gets a range, or null to reset. `onRead` gets whatever a person reads out here, and
+  // `onPick` what is read out at a click or Enter.
+  constructor(label, height, { onZoom, onRead, onPick } = {}) {
+    Object.assign(this, { height, onZoom, onRead, onPick });
     this.readout = element("p", "readout");
     this.box = element("div", { class: "plot", tabindex: 0, role: "application", "aria-label": label, "aria-description": KEYS });
     this.root = element("div", "chart", this.box, this.readout);
@@ -50,10 +52,20 @@ export class Chart {
       this.overlay = this.pen.add("g", {});
       this.box.replaceChildren(this.pen.svg);
     }
-    this.read(this.pen?.shows(this.found?.x) ? this.scene.probe?.(this.found.x, 0, this.found.y) : null);
+    this.follow(this.found);
+  }
+
+  // Reads out at the place that was read in another chart, or in this one before it was redrawn.
+  follow(found) {
+    this.mark(this.pen?.shows(found?.x) ? this.scene.probe?.(found.x, 0, found.y) : null);
   }
 
   read(found) {
+    this.mark(found);
+    this.onRead?.(found);
+  }
+
+  mark(found) {
     this.found = found;
     this.readout.textContent = found?.text ?? this.scene?.hint ?? "";
     this.readout.classList.toggle("muted", !found);
@@ -117,12 +129,14 @@ export class Chart {
     const [low, high] = this.scene.x;
     const direction = { ArrowLeft: -1, ArrowRight: 1, PageUp: -1, PageDown: 1 }[event.key];
     const from = this.found?.x ?? (low + high) / 2;
-    const readAt = (x, reach = 0) => {
+    const readAt = (x, reach = 0, y = this.found?.y) => {
       this.readout.ariaLive = "polite";
-      this.read(this.scene.probe?.(Math.min(Math.max(x, low), high), reach, this.found?.y));
+      this.read(this.scene.probe?.(Math.min(Math.max(x, low), high), reach, y));
     };
+    const rise = this.scene.hasRows && { ArrowUp: 1, ArrowDown: -1 }[event.key];
     const leap = (high - low) / 20;
     if (direction && event.shiftKey) this.panBy(direction / 4);
+    else if (rise) readAt(from, 0, this.found ? this.found.y + rise : undefined);
     else if (event.key.startsWith("Page")) readAt(from + direction * leap, leap / 2);
     else if (direction) readAt(this.scene.step?.(from, direction) ?? from + (direction * leap) / 5);
     else if (event.key === "Home" || event.key === "End") readAt(event.key === "Home" ? low : high);

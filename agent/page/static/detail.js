@@ -30,9 +30,10 @@ export class SensorView {
     const tab = Object.hasOwn(TABS, address().tab) ? address().tab : "overview";
     const neighbours = sorted(detail.neighbours, "place").map(({ sensor, name, state }) => ({ sensor, name, state }));
     redraw(this.head, [row.name, row.area, row.machine, row.state, row.condition], () => head(row));
-    redraw(this.summary, [detail.facts, row, neighbours, status.warnings, status.notices], () => summary(detail, neighbours));
+    redraw(this.summary, [detail.facts, detail.life_remark, row, neighbours, status.warnings, status.notices], () => summary(detail, neighbours));
     this.summary.hidden = tab !== "overview";
-    redraw(this.alerts, [status.alerts, tab], () => status.alerts.map((alert) => standing(alert, row, tab === "overview")));
+    const alerts = status.alerts.map((alert, place) => ({ ...alert, text: detail.findings[place] }));
+    redraw(this.alerts, [alerts, tab], () => alerts.map((alert) => standing(alert, row, tab === "overview")));
     redraw(this.nav, tab, () =>
       Object.entries(TABS).map(([key, [text]]) => {
         const href = link({ sensor: this.name, tab: key === "overview" ? null : key });
@@ -64,7 +65,7 @@ function head(row) {
   return [crumbs(row), element("div", "title", element("h1", "", row.name), stateBadges(row), actions)];
 }
 
-function summary({ row, status, facts }, neighbours) {
+function summary({ row, status, facts, life_remark }, neighbours) {
   const first = { name: "Bearing", value: row.life_figure, note: row.life_note };
   const actBy = row.act_by && {
     name: "Act by",
@@ -75,6 +76,7 @@ function summary({ row, status, facts }, neighbours) {
     element("div", "", element("dt", "", name), element("dd", "", element("b", "", value), muted(note))),
   );
   const remarks = [
+    ...(life_remark ? [muted(life_remark)] : []),
     ...status.notices.map((notice) => [badge("notice", words(notice.kind)), ` ${notice.text} `, muted(`Since ${moment(notice.since)}`)]),
     ...status.warnings.map((warning) => muted(`Note: ${warning}`)),
   ];
@@ -90,7 +92,7 @@ function summary({ row, status, facts }, neighbours) {
     element(
       "p",
       "byline muted",
-      element("span", "", `${row.sensor} · updated ${clock(status.time)}`),
+      element("span", "", [row.sensor, row.bearing && `bearing ${row.bearing}`, `updated ${clock(status.time)}`].filter(Boolean).join(" · ")),
       others.length > 0 && ["Same machine:", ...others].map((each) => element("span", "", each)),
     ),
   );
@@ -107,7 +109,7 @@ function standing(alert, row, isWhole) {
     element(
       "div",
       "",
-      element("p", "", alert.text),
+      element("p", { title: !isWhole && alert.text }, alert.text),
       isWhole && alert.advice && element("p", "advice", element("b", "", "What to do: "), alert.advice),
       muted(`Since ${clock(alert.since)} · ${answerText({ ...alert, answer: state })}`),
     ),
@@ -115,7 +117,7 @@ function standing(alert, row, isWhole) {
       "div",
       "actions",
       !alert.acknowledged && act("acknowledge", "Acknowledge", { class: "primary" }),
-      act("shelve", "Shelve"),
+      alert.shelved_until ? act("unshelve", "Unshelve") : act("shelve", "Shelve"),
       isBearing && act("no_fault", "This was no fault"),
     ),
   );

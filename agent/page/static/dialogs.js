@@ -25,6 +25,11 @@ const ANSWERS = {
       return labelled("For", element("select", { name: "duration_s" }, options));
     },
   },
+  unshelve: {
+    verb: "Unshelve",
+    effect: "The shelf ends now, and people are notified of this alert again.",
+    sends: { action: "shelve", duration_s: 0 },
+  },
   no_fault: {
     title: "This was no fault",
     verb: "Record as no fault",
@@ -93,13 +98,13 @@ export function logIn() {
 
 export async function answer(action, row, alert) {
   if (!session.user && !(await logIn())) return;
-  const { verb, title = verb, effect, fields, note = () => noteField("Note (optional)") } = ANSWERS[action];
+  const { verb, title = verb, effect, fields, sends, note = () => noteField("Note (optional)") } = ANSWERS[action];
   const id = [...crypto.getRandomValues(new Uint32Array(3))].join("-");
   const children = [element("p", "subject", row.name), effect && element("p", "quiet", effect), fields?.(), note()];
   let refusals = 0; // A refused id stays refused. One that got no reply is sent again as it was.
   await ask(title, children, verb, async ({ duration_s, ...given }) => {
     const body = { ...given, action, id: `${id}-${refusals}`, sensor: row.sensor, alert_id: alert?.alert_id };
-    const send = () => post("answer", { ...body, duration_s: duration_s && Number(duration_s) });
+    const send = () => post("answer", { ...body, duration_s: duration_s && Number(duration_s), ...sends });
     const reply = await send().catch(async (error) => {
       if (error.status === 401 && (await logIn())) return send();
       throw error;

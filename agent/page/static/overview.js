@@ -4,23 +4,23 @@ import { link, remembered } from "./api.js";
 import { Chart, legend } from "./charts.js";
 import { card, element, muted, redraw } from "./dom.js";
 import { eventList } from "./log.js";
-import { NO_WAVEFORM } from "./signal.js";
 import { spectrumScene, usualTopHz } from "./signalscene.js";
-import { Trace } from "./spectrum.js";
-import { duration, timeUnit } from "./text.js";
+import { median, Trace } from "./spectrum.js";
+import { duration, moment, timeUnit } from "./text.js";
 import { limitsFor } from "./trends.js";
 import { decodeTrend, marksOf, padded, trendScene } from "./trendscene.js";
 
 const HEIGHT = 210;
 const EVENTS_SHOWN = 4;
+const NOISE_HEADROOM = 12; // So that a spectrum with no lines looks as quiet as it is.
 
 export class OverviewTab {
   constructor() {
     [this.askTrend, this.askSignal] = [remembered("trend"), remembered("signal")];
     this.panels = Object.fromEntries(
       ["level", "envelope", "life", "velocity_mm_s"].map((key) => {
-        const [chart, caption, foot] = [new Chart(`Overview of ${key.split("_")[0]}`, HEIGHT), element("div", "caption"), element("p", "")];
-        return [key, { chart, caption, foot, root: element("section", "card", caption, chart.root, foot) }];
+        const [chart, caption] = [new Chart(`Overview of ${key.split("_")[0]}`, HEIGHT), element("div", "caption")];
+        return [key, { chart, caption, root: element("section", "card", caption, chart.root) }];
       }),
     );
     [this.grid, this.events] = [element("div", "pairs"), element("div", "")];
@@ -28,12 +28,12 @@ export class OverviewTab {
   }
 
   async update(detail, isLatest) {
-    const { status, row, channel, life } = detail;
+    const { status, row, channel } = detail;
     const [asked, version] = [{ name: row.sensor, channel }, [status.run_id, status.frame]];
     const [view, signal] = await Promise.all([this.askTrend(asked, version), this.askSignal({ ...asked, compare: "healthy" }, version)]);
     if (!isLatest() || !view) return;
     const trend = decodeTrend(view);
-    const keys = ["level", "envelope", row.life_s && "life", trend.curves.velocity_mm_s && "velocity_mm_s"].filter(Boolean);
+    const keys = ["level", signal && "envelope", row.life_s && "life", trend.curves.velocity_mm_s && "velocity_mm_s"].filter(Boolean);
     redraw(this.grid, keys, () => keys.map((key) => this.panels[key].root));
     const more = (tab, text) => element("a", { class: "more", href: link({ sensor: row.sensor, tab }) }, `${text} ›`);
     const show = (key, title, note, scene, opens, keyItems = []) => {
@@ -47,14 +47,15 @@ export class OverviewTab {
       const curve = trend.curves[key];
       const scene = trendScene([trend], key, { ...options, limits: limitsFor(key, detail) });
       const note = curve ? `${curve.unit}, channel ${trend.channel}` : "";
-      show(key, title, note, trend.times.length ? scene : "The trend begins with the first frame.", ["trends", "Trends"], [curve?.normal && ["normal", "normal"]]);
+      show(key, title, note, trend.times.length ? scene : "The trend begins with the first frame.", ["trends", "Trends"], [curve?.normal && ["normal", "normal"], trend.stopped.some(Boolean) && ["stopped", "stopped"]]);
     }
-    const note = signal ? `${signal.unit} against Hz` : "";
-    show("envelope", "Envelope spectrum", note, envelopeScene(signal, detail), signal && ["signal", "Signal"], [signal?.compared && ["line compared", "healthy"]]);
+    if (signal) {
+      const keyItems = [["line series-0", moment(signal.shown.label.time_s)], signal.compared && ["line compared", "healthy"]];
+      show("envelope", "Envelope spectrum", `${signal.unit} against Hz`, envelopeScene(signal, detail), ["signal", "Signal"], keyItems);
+    }
     if (row.life_s) {
       const scene = survivalScene(status.rul);
       show("life", "Life left", `chance of still running, against running time in ${scene.unit}`, scene);
-      redraw(this.panels.life.foot, life, () => muted(`${life.plan} ${life.caveat}`));
     }
     const events = detail.events.slice(0, EVENTS_SHOWN);
     redraw(this.events, events, () => events.length > 0 && card("Latest events", more("log", "Log"), eventList(events)));
@@ -62,9 +63,10 @@ export class OverviewTab {
 }
 
 function envelopeScene(signal, { fault_lines: faultLines }) {
-  if (!signal) return NO_WAVEFORM;
   const [shown, compared] = [new Trace(signal.shown), signal.compared && new Trace(signal.compared)];
-  return spectrumScene({ shown, compared, unit: signal.unit, x: [0, usualTopHz("envelope", shown, faultLines)], faultLines, cursor: [] });
+  const x = [0, usualTopHz("envelope", shown, faultLines)];
+  const lowestTop = NOISE_HEADROOM * median(shown.values.subarray(0, x[1] / shown.step));
+  return spectrumScene({ shown, compared, unit: signal.unit, x, faultLines, cursor: [], lowestTop });
 }
 
 function survivalScene(rul) {

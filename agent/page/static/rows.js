@@ -28,7 +28,7 @@ export const velocityText = (row) =>
   row.velocity_mm_s === undefined || row.state === "stopped"
     ? []
     : [row.zone && element("span", { class: `zone zone-${row.zone}`, title: `ISO 20816 zone ${row.zone}` }, row.zone),
-       `${number(row.velocity_mm_s)} mm/s`];
+       `${row.velocity_mm_s.toFixed(2)} mm/s`];
 
 // A sound bearing's fleet or rated life is no countdown, and is left to its own view.
 export const lifeText = (row) =>
@@ -43,7 +43,7 @@ export function matcher(query) {
   });
   return (row) => {
     const condition = ALARMS.includes(row.condition) && row.condition;
-    const fields = [row.name, row.sensor, row.area, row.machine, row.state, condition, row.fault, row.severity];
+    const fields = [row.name, row.sensor, row.area, row.machine, row.bearing, row.state, condition, row.fault, row.severity];
     const all = [...fields, row.zone && `zone ${row.zone}`, row.answer, row.answered_by, ...(row.notices ?? [])];
     const plain = all.filter(Boolean).join(" ");
     const text = tidy(plain) + tidy(plain.replace(/\p{N}+/gu, " $& "));
@@ -88,6 +88,7 @@ const CSV_COLUMNS = {
   machine: (row) => row.machine,
   name: (row) => row.name,
   sensor: (row) => row.sensor,
+  bearing: (row) => row.bearing,
   state: (row) => row.state,
   condition: (row) => row.condition,
   fault: (row) => row.fault,

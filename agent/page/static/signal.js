@@ -11,7 +11,7 @@ import { runSelect } from "./trends.js";
 
 const KINDS = [["waveform", "Waveform"], ["acceleration", "Acceleration"], ["velocity", "Velocity"], ["envelope", "Envelope"]];
 const HINT = "Click a peak to put the cursor on it. Drag to zoom, double-click to reset.";
-export const NO_WAVEFORM = "No waveform is kept for this bearing. A sensor that sends only indicators has none.";
+const NO_WAVEFORM = "No waveform is kept for this bearing. A sensor that sends only indicators has none.";
 
 export class SignalTab {
   constructor() {
@@ -158,8 +158,12 @@ export class SignalTab {
     const detail = kind === "waveform" ? `${shown.values.length} samples` : `${shown.values.length} lines of ${number(shown.step)} Hz, Hann window`;
     redraw(this.foot, [kind, low, high, !this.band, detail, run, frame], () => [
       ...(kind === "envelope" ? [
-        numberField("Demodulate from", low, "", (value) => setBand([value, high])),
-        numberField("to", high, "Hz", (value) => setBand([low, value])),
+        element(
+          "div",
+          "field",
+          numberField("Band from", low, "", (value) => setBand([value, high])),
+          numberField("to", high, "Hz", (value) => setBand([low, value])),
+        ),
         this.band && button("Use the agent’s band", () => this.set({ band: null })),
       ] : []),
       muted(`${detail}, sampled at ${number(view.sample_rate_hz, 6)} Hz`),

@@ -1,6 +1,7 @@
 // A waveform, a spectrum and a waterfall as scenes for a chart.
 
 import { floats } from "./api.js";
+import { median } from "./spectrum.js";
 import { clock, day, minute, number, words } from "./text.js";
 
 const DB_REFERENCE = 1e-6; // Of the unit: 1 µg, or 1 nm/s.
@@ -18,11 +19,6 @@ export function usualTopHz(kind, shown, faultLines) {
   const highest = Math.max(...faultLines.map((line) => line.order)) * shown.shaftHz;
   const top = { envelope: faultLines.length > 1 && highest ? 4.4 * highest : VELOCITY_TOP_HZ, velocity: VELOCITY_TOP_HZ }[kind];
   return Math.min(top ?? Infinity, shown.end);
-}
-
-function median(values) {
-  const known = Float32Array.from(values).filter(Number.isFinite).sort();
-  return known[known.length >> 1] ?? 0;
 }
 
 function extremes(trace, step, [low, high]) {
@@ -61,11 +57,11 @@ export function waveformScene({ shown, compared, zoom }) {
 }
 
 // `x` is in Hz or, with `inOrders`, in orders, where each trace is scaled by its own speed.
-export function spectrumScene({ shown, compared, unit, x, inOrders, inDb, faultLines, cursor, hint }) {
+export function spectrumScene({ shown, compared, unit, x, inOrders, inDb, faultLines, cursor, hint, lowestTop = 0 }) {
   const perUnit = (trace) => (inOrders ? (trace.shaftHz ?? shown.shaftHz) : 1);
   const stepOf = (trace) => trace.step / perUnit(trace);
   const scale = inDb ? decibels : (value) => value;
-  const top = Math.max(...[shown, compared].filter(Boolean).map((trace) => extremes(trace, stepOf(trace), x)[1])) || 1;
+  const top = Math.max(lowestTop, ...[shown, compared].filter(Boolean).map((trace) => extremes(trace, stepOf(trace), x)[1])) || 1;
   const amount = (value) => (inDb ? `${decibels(value).toFixed(1)} ${dbUnit(unit)}` : `${number(value)} ${unit}`);
 
   function paintFaults(pen) {
@@ -90,8 +86,8 @@ export function spectrumScene({ shown, compared, unit, x, inOrders, inDb, faultL
     paint(pen) {
       if (shown.shaftHz) paintFaults(pen);
       for (const [, hz] of cursor) pen.vertical(hz / perUnit(shown), "cursor");
-      pen.samples(shown.values, stepOf(shown), "series-0 fine", scale);
       if (compared) pen.samples(compared.values, stepOf(compared), "compared fine", scale);
+      pen.samples(shown.values, stepOf(shown), "series-0 fine", scale);
       for (const [name, hz] of cursor) {
         const [at, height] = [hz / perUnit(shown), scale(shown.amplitude(hz))];
         pen.dot(at, height, "cursor");
@@ -148,5 +144,5 @@ export function waterfallScene(found, { x, whole, unit, inOrders, inDb, frame, c
     return { x: at, y: place, frame: label.frame, text };
   }
 
-  return { x, y, whole, yTicks, paint, probe, hint: "Each line is one kept waveform, the oldest in front. Click one to open it above." };
+  return { x, y, whole, yTicks, paint, probe, hasRows: true, hint: "Each line is one kept waveform, the oldest in front. Click one to open it above." };
 }

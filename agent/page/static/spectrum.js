@@ -8,6 +8,11 @@ const FITTED_HARMONICS = 5;
 const PEAK_OVER_FLOOR = 3;
 const FLOOR_LINES = 30;
 
+export function median(values) {
+  const known = Float32Array.from(values).filter(Number.isFinite).sort();
+  return known[known.length >> 1] ?? 0;
+}
+
 export class Trace {
   constructor({ label, step, values }) {
     Object.assign(this, { label, step, values: floats(values) });
@@ -38,8 +43,8 @@ export class Trace {
   }
 
   standsOut(index) {
-    const around = this.values.slice(Math.max(index - FLOOR_LINES, 0), index + FLOOR_LINES + 1).sort();
-    return this.values[index] > PEAK_OVER_FLOOR * around[around.length >> 1];
+    const around = this.values.subarray(Math.max(index - FLOOR_LINES, 0), index + FLOOR_LINES + 1);
+    return this.values[index] > PEAK_OVER_FLOOR * median(around);
   }
 
   // Returns the fundamental within reach of `hz` that its harmonics bear out. With no peak, `hz`.

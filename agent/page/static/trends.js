@@ -130,7 +130,8 @@ export class TrendsTab {
   chart(key) {
     if (!this.charts.has(key)) {
       const { name, unit } = this.curves[key];
-      const chart = new Chart(`${name} trend`, 190, { onZoom: (zoom) => this.set({ zoom }) });
+      const onRead = (found) => this.charts.forEach((other) => other !== chart && other.follow(found));
+      const chart = new Chart(`${name} trend`, 190, { onZoom: (zoom) => this.set({ zoom }), onRead });
       this.charts.set(key, Object.assign(chart, { card: card(name, unit, chart.root) }));
     }
     return this.charts.get(key);

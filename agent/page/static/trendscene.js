@@ -38,15 +38,18 @@ export function padded([low, high]) {
   return low - extra < 0 ? [low, high + extra] : [low - extra, high];
 }
 
-// Returns the lists of places that one line joins.
+// Returns the lists of places that one line joins. Rest is not joined to running: the plunge at
+// every stop would hide the trend.
 function stretches(trend, values) {
   const found = [[]];
   values.forEach((value, index) => {
-    if (trend.breaks.has(index) || Number.isNaN(value)) found.push([]);
+    if (trend.breaks.has(index) || Number.isNaN(value) || rests(trend, index) !== rests(trend, index - 1)) found.push([]);
     if (!Number.isNaN(value)) found.at(-1).push(index);
   });
   return found.filter((places) => places.length);
 }
+
+const rests = (trend, index) => trend.stopped[index] === 1;
 
 function paintStates(pen, trend) {
   const until = (index) => (trend.breaks.has(index + 1) ? trend.end_s[index] : (trend.start_s[index + 1] ?? trend.end_s[index]));
@@ -69,13 +72,15 @@ function paintStates(pen, trend) {
 function paintCurve(pen, trend, curve, className, floor) {
   const pairs = (places, values) => places.map((index) => [trend.times[index], values[index]]);
   for (const places of floor !== undefined && curve.normal ? stretches(trend, curve.normal) : []) {
+    if (places.length < 2) continue;
     const top = pairs(places, curve.normal);
     pen.between([top[0], top.at(-1)].map(([x]) => [x, floor]), top, "normal");
     pen.line(top, "normal");
   }
   for (const places of stretches(trend, curve.high)) {
-    pen.between(pairs(places, curve.low), pairs(places, curve.high), className);
-    pen.line(pairs(places, curve.high), className);
+    const tone = rests(trend, places[0]) ? "stopped fine" : className;
+    pen.between(pairs(places, curve.low), pairs(places, curve.high), tone);
+    pen.line(pairs(places, curve.high), tone);
   }
 }
 
