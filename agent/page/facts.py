@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from agent.bearing import Fault
 from agent.bearing.several import described
@@ -48,11 +48,10 @@ class FaultLine(Struct, frozen=True):
     """Where a fault would show, in orders of the sensor's shaft."""
 
     label: str
-    fault: Fault
     order: float
-    span: tuple[float, float] | None  # If the geometry is estimated.
-    sideband_order: float | None
-    is_named: bool
+    span: tuple[float, float] | None = None  # If the geometry is estimated.
+    sideband_order: float | None = None
+    is_named: bool = False
 
 
 class Event(Struct, frozen=True, omit_defaults=True):
@@ -108,8 +107,14 @@ def facts(status: Status) -> list[Fact]:
 
 
 def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
-    """Return the shaft, and the fault frequencies of each bearing at the sensor."""
-    lines = [FaultLine(FAULT_LABELS["shaft"], "shaft", 1.0, None, None, status.fault == "shaft")]
+    """Return the shaft, and the fault frequencies of each bearing at the sensor.
+
+    Where the geometry is estimated or unknown, the named fault's line is where it was found.
+    """
+    evidence = status.evidence
+    named = (status.fault, evidence and evidence.bearing)
+    found = evidence and evidence.order
+    lines = [FaultLine(FAULT_LABELS["shaft"], 1.0, is_named=status.fault == "shaft")]
     for bearing in sensor.bearings:
         owner = f" {bearing.name}" if len(sensor.bearings) > 1 else ""
         for fault, order in bearing.fault_orders.items():
@@ -117,23 +122,18 @@ def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
                 continue
             orders = [each[fault] for each in bearing.variants if fault in each]
             carrier = bearing.carriers.get(fault)
+            is_named = named in ((fault, bearing.name), (fault, None))
             lines.append(
                 FaultLine(
                     FAULT_LABELS[fault] + owner,
-                    fault,
-                    order,
+                    found if found and is_named and bearing.estimated else order,
                     (min(orders), max(orders)) if bearing.estimated and orders else None,
                     bearing.fault_orders.get(carrier) if carrier else None,
-                    False,
+                    is_named,
                 )
             )
-    alike = [place for place, line in enumerate(lines) if place and line.fault == status.fault]
-    if alike:  # Of several bearings, the named one is that nearest to the evidence.
-        found = 0.0
-        if status.evidence and status.shaft_rpm:
-            found = status.evidence.found_hz * 60 / status.shaft_rpm
-        place = min(alike, key=lambda each: abs(lines[each].order - found))
-        lines[place] = structs.replace(lines[place], is_named=True)
+    if found and status.fault and not any(line.is_named for line in lines):
+        lines.append(FaultLine(f"{FAULT_LABELS[status.fault]}, as found", found, is_named=True))
     return lines
 
 
@@ -191,7 +191,7 @@ def events(alerts: Iterable[Alert], entries: Iterable[logbook.Entry]) -> list[Ev
             each.time_s,
             _DONE.get(each.action, each.action),
             "answer",
-            each.text,
+            "" if each.action == "acknowledge" else each.text,
             each.who,
             each.via,
         )

@@ -151,7 +151,7 @@ def _frequencies(sensor: SensorSettings, status: Status) -> Markup | None:
         return None
     lines = facts.fault_lines(sensor, status)
     rows = [
-        ["Orders", *(f"{line.order:.3f}" for line in lines)],
+        ["Orders", *(f"{'≈' * bool(line.span)}{line.order:.3f}" for line in lines)],
         [f"Hz at {shaft_rpm:.0f} rpm", *(f"{line.order * shaft_rpm / 60:.1f}" for line in lines)],
     ]
     names = ", ".join(

@@ -109,7 +109,7 @@ def spectrum(
         tone, label = "critical" if line.is_named else "faint", "≈" * bool(line.span) + line.label
         for order in range(1, MARKED_HARMONICS + 1 if line.is_named else 2):
             plot.vertical(order * line.order * shaft_hz, tone, label if order == 1 else "")
-    for _, class_name, values in drawn:
+    for _, class_name, values in reversed(drawn):
         plot.line(steps, values, f"{class_name} fine")
     note = f"{spectra.UNITS[kind]} against Hz"
     if kind == "envelope":

@@ -94,7 +94,7 @@ class Plot:
             return
         x = float(self._x(value))
         self._add("line", f"marker {class_name}", x1=x, x2=x, y1=TOP, y2=self._bottom)
-        x, half = self._fitted(value, text), len(text) * LETTER / 2 + 2
+        x, half = self._fitted(value, text), len(text) * LETTER / 2 + 4
         for row, taken in enumerate(self._labelled if text else ()):
             if all(x + half < start or x - half > end for start, end in taken):
                 taken.append((x - half, x + half))

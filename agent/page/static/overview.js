@@ -33,7 +33,8 @@ export class OverviewTab {
     const [view, signal] = await Promise.all([this.askTrend(asked, version), this.askSignal({ ...asked, compare: "healthy" }, version)]);
     if (!isLatest() || !view) return;
     const trend = decodeTrend(view);
-    const keys = ["level", signal && "envelope", row.life_s && "life", trend.curves.velocity_mm_s && "velocity_mm_s"].filter(Boolean);
+    const { level, velocity_mm_s: velocity } = trend.curves;
+    const keys = [(level || !velocity) && "level", signal && "envelope", row.life_s && "life", velocity && "velocity_mm_s"].filter(Boolean);
     redraw(this.grid, keys, () => keys.map((key) => this.panels[key].root));
     const more = (tab, text) => element("a", { class: "more", href: link({ sensor: row.sensor, tab }) }, `${text} ›`);
     const show = (key, title, note, scene, opens, keyItems = []) => {

@@ -38,18 +38,17 @@ export function padded([low, high]) {
   return low - extra < 0 ? [low, high + extra] : [low - extra, high];
 }
 
-// Returns the lists of places that one line joins. Rest is not joined to running: the plunge at
-// every stop would hide the trend.
-function stretches(trend, values) {
+// Returns the lists of places that one line joins. The running line passes over the stops, for a
+// plunge at each would hide the trend.
+function stretches(trend, values, atRest) {
   const found = [[]];
   values.forEach((value, index) => {
-    if (trend.breaks.has(index) || Number.isNaN(value) || rests(trend, index) !== rests(trend, index - 1)) found.push([]);
-    if (!Number.isNaN(value)) found.at(-1).push(index);
+    const isOther = (trend.stopped[index] === 1) !== atRest;
+    if (trend.breaks.has(index) || (isOther ? atRest : Number.isNaN(value))) found.push([]);
+    if (!isOther && !Number.isNaN(value)) found.at(-1).push(index);
   });
   return found.filter((places) => places.length);
 }
-
-const rests = (trend, index) => trend.stopped[index] === 1;
 
 function paintStates(pen, trend) {
   const until = (index) => (trend.breaks.has(index + 1) ? trend.end_s[index] : (trend.start_s[index + 1] ?? trend.end_s[index]));
@@ -71,16 +70,15 @@ function paintStates(pen, trend) {
 
 function paintCurve(pen, trend, curve, className, floor) {
   const pairs = (places, values) => places.map((index) => [trend.times[index], values[index]]);
-  for (const places of floor !== undefined && curve.normal ? stretches(trend, curve.normal) : []) {
-    if (places.length < 2) continue;
+  for (const places of floor !== undefined && curve.normal ? stretches(trend, curve.normal, false) : []) {
     const top = pairs(places, curve.normal);
     pen.between([top[0], top.at(-1)].map(([x]) => [x, floor]), top, "normal");
     pen.line(top, "normal");
   }
-  for (const places of stretches(trend, curve.high)) {
-    const tone = rests(trend, places[0]) ? "stopped fine" : className;
-    pen.between(pairs(places, curve.low), pairs(places, curve.high), tone);
-    pen.line(pairs(places, curve.high), tone);
+  for (const places of stretches(trend, curve.high, true)) pen.line(pairs(places, curve.high), "stopped fine");
+  for (const places of stretches(trend, curve.high, false)) {
+    pen.between(pairs(places, curve.low), pairs(places, curve.high), className);
+    pen.line(pairs(places, curve.high), className);
   }
 }
 

@@ -43,7 +43,7 @@ export class WorkListView {
 // With a stop in view, the jobs are parted by whether they can wait for it.
 function groups(jobs, stopS) {
   if (Number.isNaN(stopS)) return [["", jobs]];
-  const titles = [`Act before the stop on ${date(stopS)}`, "No date to act by: follow the advice", `Can wait for the stop on ${date(stopS)}`];
+  const titles = [`Act before the stop on ${date(stopS)}`, "No date to act by: follow the advice", `Can wait for the stop on ${date(stopS)}, at the accepted risk`];
   const place = (row) => (row.severity === "critical" || seconds(row.act_by) < stopS ? 0 : row.act_by ? 2 : 1);
   return titles.map((title, at) => [title, jobs.filter((row) => place(row) === at)]).filter(([, found]) => found.length);
 }
