@@ -35,6 +35,7 @@ from agent.storage.database import FILE_NAME, Database
 from agent.text import iso_time
 from bearingwatch.terminal import say
 from benchmarks.common import report, say_machine, xjtu_frames
+from simulator.broker import free_port
 from tests.harness.agents import agent_process, write_config
 from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import Mosquitto
@@ -48,7 +49,6 @@ HEALTHY_FRAMES = 60
 FRAME_EVERY_S = 60 / SENSORS  # Each sensor once a minute.
 ROUNDS = 7
 IDLE_S = 0.5
-PORT = 18_471
 WATCHED = "s0"
 ENTRY = {"bearing": "ldk-uer204", "shaft_rpm": 2100, "sample_rate_hz": 25_600, "silence_s": 1e9}
 
@@ -123,11 +123,11 @@ def feeding(broker: str, frames: list[Frame]) -> Iterator[list[float]]:
             fed.result()
 
 
-def open_in(browser: Browser, address: str, drawn: str) -> float:
+def open_in(browser: Browser, url: str, address: str, drawn: str) -> float:
     """Return the seconds from a cold start of the page until `drawn` is on it."""
     with closing(browser.new_context(viewport={"width": 1400, "height": 900})) as context:
         page = context.new_page()
-        page.goto(f"http://127.0.0.1:{PORT}/#{address}", wait_until="commit")
+        page.goto(f"{url}#{address}", wait_until="commit")
         since_ms = page.wait_for_function(
             "drawn => document.querySelector(drawn) && performance.now()", arg=drawn
         )
@@ -155,7 +155,9 @@ def main() -> None:
         for n in range(SENSORS)
     ]  # fmt: skip
     with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name) / "broker") as broker:
-        config = write_config(Path(name), broker.url, sensors=entries, http={"port": PORT})
+        port = free_port()
+        url = f"http://127.0.0.1:{port}/"
+        config = write_config(Path(name), broker.url, sensors=entries, http={"port": port})
         settings = load_settings(config)
         seed(settings, frames)
         size_mb = (settings.state_dir / FILE_NAME).stat().st_size / 1e6
@@ -164,17 +166,14 @@ def main() -> None:
             chromium() as browser,
             feeding(broker.url, frames) as delays_s,
         ):
-            visitor, process = (
-                Visitor(f"http://127.0.0.1:{PORT}/"),
-                psutil.Process(agent.process.pid),
-            )
+            visitor, process = Visitor(url), psutil.Process(agent.process.pid)
             trend = partial(asking, visitor, "trend", name=WATCHED)
             now_s = time.time()
             cases: dict[str, Callable[[], float]] = {
-                "No request": idling,
-                "Browser: 1,000 sensors": partial(open_in, browser, "", "tbody .place a"),
+                f"No request for {IDLE_S:g} s": idling,
+                "Browser: 1,000 sensors": partial(open_in, browser, url, "", "tbody .place a"),
                 "Browser: a year's trends": partial(
-                    open_in, browser, f"sensor={WATCHED}&tab=trends", "polyline.series-0"
+                    open_in, browser, url, f"sensor={WATCHED}&tab=trends", "polyline.series-0"
                 ),
                 "Data: 1,000 sensors": partial(asking, visitor, "plant"),
                 "Data: a year": trend,
@@ -192,7 +191,10 @@ def main() -> None:
                     cpu_s,
                     max(delays, default=np.nan),
                 ]
-                rows.append([title, *(f"{1000 * each:.0f}" for each in figures_s), len(delays)])
+                cells = [f"{1000 * each:.0f}" for each in figures_s]
+                if case is idling:
+                    cells[:2] = "-", "-"
+                rows.append([title, *cells, len(delays)])
             level = visitor.get("trend", name=WATCHED).json
     header = [
         "Opening",

@@ -10,6 +10,7 @@ from agent.bearing import Fault
 from agent.bearing.several import described
 from agent.indicators.reading import level_g
 from agent.messages import Alert, StandingAlert, Status
+from agent.page import triage
 from agent.prognosis.wording import caveat_text, life_text, percent, shown_life
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import limits_mm_s
@@ -84,9 +85,9 @@ def facts(status: Status) -> list[Fact]:
         height_db = max(line.height_db for line in evidence.harmonics)
         proof = f"{evidence.found_hz:.1f} Hz, {height_db:.0f} dB above the floor"
     velocity = Fact("Velocity", "at rest" if is_stopped else "not measured")
-    if status.velocity_mm_s is not None and not is_stopped:
+    if (velocity_mm_s := triage.present_velocity_mm_s(status)) is not None:
         zone = f"ISO 20816 zone {status.iso_zone}" if status.iso_zone else "RMS"
-        velocity = Fact("Velocity", f"{status.velocity_mm_s:.2f} mm/s", zone)
+        velocity = Fact("Velocity", f"{velocity_mm_s:.2f} mm/s", zone)
     speed_notes = [
         _SPEED_SOURCES.get(status.speed_source or "") if status.shaft_rpm else None,
         None if status.load is None else f"load {number(status.load)}",
@@ -134,6 +135,9 @@ def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
             )
     if found and status.fault and not any(line.is_named for line in lines):
         lines.append(FaultLine(f"{FAULT_LABELS[status.fault]}, as found", found, is_named=True))
+    for notice in status.notices:
+        if notice.kind == "family" and "order" in notice.evidence:
+            lines.append(FaultLine("Family", notice.evidence["order"], is_named=True))
     return lines
 
 
@@ -155,7 +159,9 @@ def stop_chance(status: Status) -> str:
     rul = status.rul
     if not (rul and rul.next_stop and rul.next_stop_survival is not None):
         return ""
-    return f"{percent(rul.next_stop_survival)} chance of lasting to the stop on {rul.next_stop[:10]}"
+    return (
+        f"{percent(rul.next_stop_survival)} chance of lasting to the stop on {rul.next_stop[:10]}"
+    )
 
 
 def finding(alert: StandingAlert, status: Status) -> str:

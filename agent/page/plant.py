@@ -6,7 +6,6 @@ from msgspec import Struct
 
 from agent.messages import Health, Status
 from agent.page import facts, triage
-from agent.prognosis.planning import percent
 from agent.prognosis.wording import shown_life
 from agent.settings.schema import SensorSettings, Settings
 
@@ -92,7 +91,7 @@ def row_of(name: str, sensor: SensorSettings, status: Status | None) -> Row:
     row.state, row.condition, row.urgency = status.state, status.condition, triage.urgency(status)
     row.time, row.fault = status.time, status.fault
     row.notices = [notice.kind for notice in status.notices]
-    row.velocity_mm_s, row.zone = status.velocity_mm_s, status.iso_zone
+    row.velocity_mm_s, row.zone = triage.present_velocity_mm_s(status), status.iso_zone
     fact = facts.life_fact(status)
     row.life, row.life_figure, row.life_note = life.line, fact.value, fact.note
     if rul := triage.countdown(status):

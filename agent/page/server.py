@@ -8,8 +8,10 @@ import zlib
 from collections.abc import Iterable
 from http import HTTPStatus
 from importlib.resources import files
+from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from waitress import wasyncore
 from waitress.server import create_server
 
 from agent.errors import BearingwatchError, SettingsError
@@ -66,17 +68,27 @@ class PageServer:
         self.url = f"http://[{http.host}]:{port}/" if is_ipv6 else f"http://{http.host}:{port}/"
         # A browser asks for a dozen files at once, and waitress would warn of each that waits.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        self._server = create_server(
+        self._sockets: dict[int, Any] = {}
+        self._server: Any = create_server(
             self._application,
+            map=self._sockets,
             sockets=[listener],
             threads=THREADS,
             max_request_body_size=LARGEST_BODY,
             ident="",
         )
-        threading.Thread(target=self._server.run, name="page", daemon=True).start()
+        self._thread = threading.Thread(target=self._server.run, name="page", daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
-        self._server.close()
+        """Finish the requests in hand, and then close every socket, on the server's own thread.
+
+        Waitress's own `close` leaves open connections served, and their threads then write to a
+        file descriptor that may be another file's by now.
+        """
+        self._server.task_dispatcher.shutdown(timeout=answers.REPLY_WAIT_S + 1)
+        self._server.trigger.pull_trigger(lambda: wasyncore.close_all(self._sockets))
+        self._thread.join()
 
     def _application(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         request = Request(environ)

@@ -21,6 +21,7 @@ TITLES = {  # In the order in which they are shown.
     "bpfi_signature": Title("Inner race signature", ""),
     "bsf_signature": Title("Ball signature", ""),
     "family_signature": Title("Harmonic family signature", ""),
+    "hum_signature": Title("Hum signature", ""),
     "bpfo": Title("BPFO band", "g"),
     "bpfi": Title("BPFI band", "g"),
     "bsf": Title("BSF band", "g"),

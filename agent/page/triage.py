@@ -34,6 +34,11 @@ def planned_life(status: Status) -> RemainingLife | None:
     return status.rul if is_at_risk else countdown(status)
 
 
+def present_velocity_mm_s(status: Status) -> float | None:
+    """Return the velocity, unless it is a machine's at rest, or a faulty or silent sensor's."""
+    return None if status.state in ("stopped", "sensor_fault", "no_data") else status.velocity_mm_s
+
+
 def is_unanswered(alert: StandingAlert) -> bool:
     return not (alert.acknowledged or alert.shelved_until)
 

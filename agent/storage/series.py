@@ -15,7 +15,7 @@ SERIES = (
     *OF_FRAME,
     *("level", "velocity_mm_s", "peak", "kurtosis", "tones"),
     *("bpfo", "bpfi", "bsf", "ftf", "shaft"),
-    *("bpfo_signature", "bpfi_signature", "bsf_signature", "family_signature"),
+    *("bpfo_signature", "bpfi_signature", "bsf_signature", "family_signature", "hum_signature"),
 )
 STATES: tuple[State, ...] = (  # The gravest is last.
     "stopped",

@@ -81,7 +81,7 @@ def remarks(found: Survey) -> Iterator[str]:
 
 def _cells(sighting: Sighting) -> dict[str, str | Text]:
     status, planned = sighting.status, triage.planned_life(sighting.status)
-    has_velocity = status.velocity_mm_s is not None and status.state != "stopped"
+    velocity = triage.present_velocity_mm_s(status)
     findings = filter(None, (status.fault, *(each.kind for each in status.notices)))
     return {
         "Sensor": status.sensor,
@@ -89,7 +89,7 @@ def _cells(sighting: Sighting) -> dict[str, str | Text]:
         "Area": status.area or "",
         "State": _state(sighting),
         "Finding": ", ".join(findings),
-        "mm/s": f"{status.velocity_mm_s:.1f} {status.iso_zone or ''}" if has_velocity else "",
+        "mm/s": "" if velocity is None else f"{velocity:.1f} {status.iso_zone or ''}",
         "Life": shown_life(status).headline if triage.has_bearing_alarm(status) else "",
         "Act by": when(planned.act_by) if planned and planned.act_by else "",
         "Alerts": _alerts(status),

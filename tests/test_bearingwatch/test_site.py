@@ -41,7 +41,7 @@ def site(broker, client):
         acknowledged=True,
         answered_by="Ana",
     )
-    retain_health(client, "pumps", ["pump-*"])
+    retain_health(client, "pumps", ["pump-*", "mill"], sensors=5)
     retain_health(client, "fans", ["fan-1"], age_s=3600)
     retain_status(client, "pump-10", name="=1+1")
     retain_status(client, "pump-9")
@@ -61,7 +61,9 @@ def test_status_lists_the_worst_first_and_marks_a_lost_gateway(site):
         ("pump-9", False),
         ("pump-10", False),
     ]
-    table = cli("status", "--broker", site).stdout
+    shown = cli("status", "--broker", site)
+    table = shown.stdout
+    assert ("No status has come yet for mill." in table, shown.stderr) == (True, "")
     for words in ("critical, stopped", "lost, was healthy", "acknowledged by Ana", "fans is lost"):
         assert words in table
 

@@ -1,6 +1,8 @@
 import base64
 import json
 import stat
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 from typer.testing import CliRunner
@@ -12,7 +14,7 @@ from agent.page.routes import READING
 from agent.page.users import Credential, UserError, Users
 from agent.page.web import RequestError
 from bearingwatch.commands import users as users_command
-from tests.harness.agents import write_config
+from tests.harness.agents import agent_thread, write_config
 from tests.harness.page import PASSWORD, USER, Visitor
 
 ACTIONS = ["acknowledge", "shelve", "replace", "relearn", "note", "no_fault"]
@@ -99,6 +101,15 @@ def test_a_name_for_the_page_must_be_listed(start):
         assert received.status == (200 if host in allowed else 403), host
     assert b"http.allowed_hosts" in received.body
     assert visitor.request("GET", "/../users.json").status == 404
+
+
+def test_a_stopped_agent_serves_no_connection_that_was_open(tmp_path, broker):
+    with agent_thread(write_config(tmp_path, broker, http={"port": 0})) as agent:
+        connection = HTTPConnection(Visitor(agent.page_url).host)
+        connection.request("GET", "/healthz")
+        assert connection.getresponse().read()
+    with closing(connection):
+        assert connection.sock.recv(1) == b""
 
 
 def test_guessing_is_stopped_for_a_time_and_a_session_ends(tmp_path, quick_hashes):

@@ -1,12 +1,14 @@
 import csv
 import re
 import time
+from itertools import islice
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
 from simulator.recordings.discovery import find_runs
+from simulator.replay import Replay
 from tests.harness import recordings
 from tests.harness.agents import SYNTHETIC
 from tests.harness.client import TOPICS
@@ -56,10 +58,7 @@ def damaged_bearing():
         return SYNTHETIC, list(FAILING.frames(start_s, 55))
     sensor = recordings.rig_settings("xjtu").sensor("Bearing1_1")
     run = next(each for each in find_runs([data / recordings.XJTU]) if each.name == "Bearing1_1")
-    frames = [
-        recording.frame(sensor, start_s + time_s)
-        for _, (time_s, recording) in zip(range(100), run.recordings(60), strict=False)
-    ]
+    frames = [shot.frame for shot in islice(Replay(run, "rig", sensor, 60).shots(start_s), 100)]
     return SYNTHETIC | {"shaft_rpm": 2100, "sample_rate_hz": 25_600}, frames
 
 
@@ -86,7 +85,7 @@ def fits_the_screen(page):
 
 @pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop by keyboard", "phone by touch"])
 def test_an_analyst_confirms_the_fault_acknowledges_it_and_saves_the_report(
-    start, client, visit, damaged_bearing, device
+    start, client, visit, damaged_bearing, device, tmp_path
 ):
     entry, frames = damaged_bearing
     agent = start(sensors=[entry])
@@ -131,11 +130,11 @@ def test_an_analyst_confirms_the_fault_acknowledges_it_and_saves_the_report(
 
     with page.expect_download() as download:
         use("link", "Save report")
-    page.set_content(
-        Path(download.value.path()).read_text("utf-8").replace("<style>", "<style hidden>")
-    )
-    expect(page.locator(".log")).to_contain_text(f"BPFO confirmed {HOSTILE}")
-    expect(page.get_by_role("img", name="Envelope spectrum")).to_be_attached()
+    download.value.save_as(tmp_path / "report.html")
+    report = visit((tmp_path / "report.html").as_uri(), device)
+    expect(report.locator(".log")).to_contain_text(f"BPFO confirmed {HOSTILE}")
+    expect(report.get_by_role("img", name="Envelope spectrum")).to_be_visible()
+    assert fits_the_screen(report)
 
 
 def test_a_planner_searches_sorts_and_exports_the_plant(start, client, visit, frames):
@@ -172,8 +171,16 @@ def test_a_planner_searches_sorts_and_exports_the_plant(start, client, visit, fr
 
     page.get_by_label("Views").get_by_role("link", name="Work list").click()
     expect(page.locator(".work tbody a")).to_have_count(2)
+    for stop, titles in [
+        ("2099-01-01", ["Act before"]),
+        ("2020-01-01", ["Act before", "Can wait"]),
+    ]:
+        page.get_by_label("Next stop").fill(stop)
+        expect(page.locator("main h2")).to_contain_text(titles)
+        expect(page.locator("main h2").first).to_contain_text(stop[:4])
+    expect(page.locator(".work").first).to_contain_text("Pump 10")
     page.emulate_media(media="print")
-    expect(page.get_by_role("columnheader", name="Done by")).to_be_visible()
+    expect(page.get_by_role("columnheader", name="Done by").first).to_be_visible()
     expect(page.get_by_role("button", name="Print")).to_be_hidden()
 
 
@@ -195,6 +202,7 @@ def test_trends_follow_new_frames_zoom_and_say_when_the_agent_is_gone(start, cli
     whole = period.inner_text()
     level.press("End")
     expect(page.locator(".readout").first).to_contain_text(re.compile(r"g RMS.*critical · nde"))
+    expect(page.locator(".readout").nth(1)).to_contain_text("mm/s RMS")
     level.press("+")
     expect(period).not_to_have_text(whole)
     level.dblclick()
@@ -203,6 +211,22 @@ def test_trends_follow_new_frames_zoom_and_say_when_the_agent_is_gone(start, cli
     expect(page.locator("#problems")).to_contain_text("does not answer")
     page.context.set_offline(False)
     expect(page.locator("#problems")).to_be_empty()
+
+
+def test_the_waterfall_opens_an_earlier_waveform_by_keyboard_and_a_shelf_can_be_ended(
+    alarmed, client, visit
+):
+    client.command("pump", "shelve", by="max")
+    page = visit(f"{alarmed.page_url}#sensor=pump&tab=signal&kind=velocity")
+    waterfall = page.get_by_role("application", name="Waterfall")
+    expect(waterfall.locator("polyline.ridge").first).to_be_attached()
+    for key in ["ArrowDown"] * 12 + ["Enter"]:
+        waterfall.press(key)
+    expect(page.locator(".legend")).to_contain_text("learning")
+    page.get_by_role("button", name="Unshelve").click()
+    type_login(page)
+    page.get_by_role("dialog", name="Unshelve").get_by_role("button", name="Unshelve").click()
+    expect(page.locator(".standing")).to_contain_text("unanswered")
 
 
 def test_another_origin_cannot_use_a_browser_that_is_logged_in(alarmed, visit):

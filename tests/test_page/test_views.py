@@ -13,14 +13,14 @@ from scipy.io import wavfile
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading
 from agent.monitor.monitor import Monitor
-from agent.page import spectra
+from agent.page import facts, spectra
 from agent.page.report import ReportBuilder
 from agent.page.routes import READING
 from agent.page.signals import Gallery
 from agent.settings.schema import SensorSettings
 from agent.storage.database import FILE_NAME
 from agent.storage.waveform import Label, Waveform
-from tests.harness.fleets import FAILING, HEALTHY
+from tests.harness.fleets import FAILING, HEALTHY, assess
 from tests.harness.page import Visitor, floats
 
 RATE_HZ = 12_800
@@ -133,6 +133,16 @@ def test_the_history_and_waveforms_of_version_1_are_shown(start, tmp_path):
     assert floats(trend["curves"][0]["high"]).max() == pytest.approx(max(levels))
     assert visitor.get("plant").json["rows"][0]["answer"] == "acknowledged"
     assert "1970" not in Parsed(visitor.get("report", name="pump").body.decode()).text
+
+
+@pytest.mark.parametrize("bearing", ["6205", None])
+def test_without_an_exact_geometry_a_fault_is_marked_where_it_was_found(bearing):
+    sensor = structs.replace(FAILING.settings(), bearing=bearing)
+    true_order = FAILING.settings().bearings[0].fault_orders["outer_race"]
+    status = assess(FAILING)[60].status
+    status = structs.replace(status, evidence=structs.replace(status.evidence, bearing=bearing))
+    (line,) = [each for each in facts.fault_lines(sensor, status) if each.is_named]
+    assert line.order == pytest.approx(true_order, rel=0.02)
 
 
 def report_on(bearing, sensor):

@@ -55,7 +55,9 @@ class ReportBuilder:
         self._merge()
         gallery = Gallery([*filter(None, [self._latest]), *self._kept])
         events = facts.events(self._alerts, [])
-        return render_report(self._sensor, self._status, self._series, gallery, events, self._source)
+        return render_report(
+            self._sensor, self._status, self._series, gallery, events, self._source
+        )
 
     def _merge(self) -> None:
         rows = history.series_of(history.stored_rows("", self._entries))

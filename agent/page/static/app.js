@@ -74,8 +74,8 @@ async function update() {
   clearTimeout(timer);
   try {
     const [{ sensor }, name] = [address(), viewName(address())];
-    Object.assign(session, await get("session"));
-    const plant = await get("plant", { name: sensor });
+    const known = get("session").then((found) => Object.assign(session, found));
+    const [plant] = await Promise.all([get("plant", { name: sensor }).finally(() => known), known]);
     if (!isLatest()) return;
     const view = present(name ?? `sensor ${sensor}`, () => (name ? new VIEWS[name][1]() : new SensorView(sensor)));
     showHeader(plant);

@@ -28,11 +28,12 @@ export class LogTab {
 
   update({ events, runs, row }) {
     const earlier = runs.filter((run) => run.ended && run.span_s).reverse();
+    const opens = (run, tab, text) => element("a", { href: link({ sensor: row.sensor, tab, run: run.run_id }) }, text);
     const line = (run) => [
       runText(run),
       OUTCOMES[run.outcome] ?? run.outcome,
       duration(run.life_s),
-      ["trends", "signal"].flatMap((tab) => [element("a", { href: link({ sensor: row.sensor, tab, run: run.run_id }) }, tab), " "]),
+      [opens(run, "trends", "Trends"), " · ", opens(run, "signal", "Signal")],
     ];
     redraw(this.root, [events, earlier], () => [
       card("Alerts, answers and notes", "", events.length ? eventList(events) : empty("Nothing has happened here yet.")),

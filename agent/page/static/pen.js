@@ -58,7 +58,7 @@ export class Pen {
   }
 
   line(pairs, className) {
-    if (pairs.length === 1) return this.dot(...pairs[0], className, 1.3);
+    if (pairs.length === 1) return this.dot(...pairs[0], className, 2);
     this.add("polyline", { class: `line ${className}`, points: this.points(pairs) });
   }
 

@@ -25,7 +25,7 @@ export function answerText(row) {
 }
 
 export const velocityText = (row) =>
-  row.velocity_mm_s === undefined || row.state === "stopped"
+  row.velocity_mm_s === undefined
     ? []
     : [row.zone && element("span", { class: `zone zone-${row.zone}`, title: `ISO 20816 zone ${row.zone}` }, row.zone),
        `${row.velocity_mm_s.toFixed(2)} mm/s`];
@@ -56,7 +56,7 @@ const KEYS = {
   place: (row) => [row.area, row.machine, row.name],
   state: (row) => [row.urgency, row.life_s?.[1]],
   fault: (row) => [row.fault ?? row.notices?.[0]],
-  velocity: (row) => [row.state === "stopped" ? null : -row.velocity_mm_s],
+  velocity: (row) => [-row.velocity_mm_s],
   life: (row) => [row.life_s && (row.life_s[1] ?? Infinity), row.urgency],
   act_by: (row) => [row.act_by && seconds(row.act_by), row.urgency],
   answer: (row) => [row.answer && ANSWERS.indexOf(row.answer), row.urgency],
