@@ -159,9 +159,8 @@ def stop_chance(status: Status) -> str:
     rul = status.rul
     if not (rul and rul.next_stop and rul.next_stop_survival is not None):
         return ""
-    return (
-        f"{percent(rul.next_stop_survival)} chance of lasting to the stop on {rul.next_stop[:10]}"
-    )
+    chance = percent(rul.next_stop_survival)
+    return f"{chance} chance of lasting to the stop on {rul.next_stop[:10]}"
 
 
 def finding(alert: StandingAlert, status: Status) -> str:
