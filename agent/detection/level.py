@@ -19,6 +19,7 @@ WIDEST_MARGIN = math.log(3.0)  # However a machine wanders, and whatever has bee
 NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
 LARGEST_ACCEPTED = math.log(2.6)
 LEAST_STEP = math.log(1.12)
+TRIAL_SHIFTS = 60
 STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
 
 
@@ -33,6 +34,8 @@ class LevelHistory(Struct, kw_only=True):
     still_frames: int = 0
     calm_frames: int = 0
     accepted: float | None = None  # The highest level that has proved to be a change.
+    on_trial: float = 0.0  # The last step that was accepted, until the level falls or weeks pass.
+    trial_frames: int = 0
     visited: float | None = None  # The peak of the last step that went away again.
 
     def follow(self, level: float, rise: Rise, margin: float, pace: Pace) -> float:
@@ -41,6 +44,9 @@ class LevelHistory(Struct, kw_only=True):
         normal = centre if self.accepted is None else max(centre, self.accepted)
         step = level - max([normal, *self.records])
         self._keep_records(level, pace)
+        self.trial_frames = max(self.trial_frames - 1, 0)
+        if not self.trial_frames or level < normal - self.on_trial / 2:
+            self.on_trial = 0.0
         if step > max(LEAST_STEP, margin / 2):
             self.step = max(self.step, step)
         if level - normal > margin:
@@ -61,6 +67,7 @@ class LevelHistory(Struct, kw_only=True):
             max(scale * (least + allowance), margin + BEYOND_CHANGE)
             for least in (GROWING_RISE, LARGE_RISE)
         )
+        large = max(large - self.on_trial, margin + BEYOND_CHANGE)  # Step upon step is growth.
         if self.visited is not None:
             centre = comparison.level - comparison.rises["level"].sustained
             large = max(large, self.visited - centre - accepted + STILL)
@@ -86,6 +93,7 @@ class LevelHistory(Struct, kw_only=True):
         stepped = normal + self.step
         is_step = self.step > 0 and self.peak - stepped < GROWING_RISE / 2
         if self.still_frames >= pace.shift and is_step and stepped - centre < LARGEST_ACCEPTED:
+            self.on_trial, self.trial_frames = self.on_trial + self.step, TRIAL_SHIFTS * pace.shift
             self.accepted, self.step, self.peak = stepped, 0.0, None
 
     def _subside(self, *, is_calm: bool, normal: float, pace: Pace) -> None:

@@ -1,0 +1,63 @@
+"""Several sensors on one machine, on synthetic trends."""
+
+import numpy as np
+import pytest
+
+from agent.monitor.machines import Machines
+from agent.monitor.monitor import Monitor
+from agent.settings.schema import SensorSettings
+from tests.harness.trends import START_S, alarm_frame, events, notices, rows
+
+FRAMES = 500
+WEAR = np.concatenate([np.zeros(200), np.geomspace(0.2, 12, FRAMES - 200)])
+
+
+def machine(added, *, seed=0, lost=0.0, name="fan"):
+    """Watch sensors whose level is 1 g and what is added. Frames come in any order, or never."""
+    monitors = {id: Monitor(SensorSettings(id=id, machine=name, interval_s=600)) for id in added}
+    machines, random = Machines(), np.random.default_rng(seed)
+    for monitor in monitors.values():
+        machines.add(monitor)
+    times_s = (START_S + 600 * np.arange(FRAMES)).tolist()
+    readings = {id: rows(np.hypot(1, each), time_s=times_s) for id, each in added.items()}
+    found = {id: [] for id in added}
+    for at in range(FRAMES):
+        for id in random.permutation(list(added)):
+            if random.random() >= lost:
+                neighbours = machines.neighbours(monitors[id])
+                found[id].append(
+                    monitors[id].update_reading(readings[id][at], neighbours=neighbours)
+                )
+    return found
+
+
+@pytest.mark.parametrize("lost", [0, 0.1])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_source_gets_the_alarm_and_its_neighbour_a_notice(seed, lost):
+    found = machine({"de": WEAR, "nde": 0.4 * WEAR}, seed=seed, lost=lost)
+    assert events(found["de"]) == [("damage", "raised"), ("damage", "escalated")]
+    assert events(found["nde"]) == []
+    assert notices(found["nde"]) == [[], ["neighbour"]]
+    assert "comes from de" in found["nde"][-1].status.notices[0].text
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_sudden_failure_wakes_nobody_for_the_neighbour(seed):
+    leap = np.repeat([0, 10], [300, FRAMES - 300])
+    found = machine({"de": leap, "nde": 0.3 * leap}, seed=seed)
+    assert (alarm_frame(found["de"]), alarm_frame(found["nde"])) == (302, None)
+
+
+def test_sensors_on_no_machine_are_each_judged_alone():
+    assert alarm_frame(machine({"de": WEAR, "nde": 0.4 * WEAR}, name=None)["nde"])
+
+
+def test_two_bearings_that_wear_alike_both_alarm():
+    assert all(map(alarm_frame, machine({"de": WEAR, "nde": 0.9 * WEAR}).values()))
+
+
+def test_a_second_fault_is_not_hidden_behind_a_louder_one():
+    steady = np.minimum(np.roll(WEAR, -100), 8)
+    steady[-100:] = 8
+    own = np.concatenate([np.zeros(420), np.geomspace(0.5, 4.5, FRAMES - 420)])
+    assert alarm_frame(machine({"de": steady, "nde": np.hypot(0.15 * steady, own)})["nde"]) > 420
