@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 ROUNDS = 9
-CALLS = 20
+CALLS = 10
 
 
 def decoding_times_us(samples: list[list[float]]) -> dict[str, tuple[int, float]]:
@@ -23,8 +23,14 @@ def decoding_times_us(samples: list[list[float]]) -> dict[str, tuple[int, float]
 
     entry = {"id": "a", "bearing": "skf-6205", "shaft_rpm": 1480, "sample_rate_hz": 25_600}
     ours = msgspec.convert(entry, SensorSettings)
-    mapping = {"format": "json", "channel_fields": {"x": "channels.x", "y": "channels.y"}}
-    theirs = msgspec.convert(entry | {"payload": mapping}, SensorSettings)
+    mappings = {
+        "JSON, mapped": {"channel_fields": {"x": "channels.x", "y": "channels.y"}},
+        "JSON, an object a sample": {"channel_fields": {"x": "rows.*.x", "y": "rows.*.y"}},
+    }
+    sensors = {
+        name: msgspec.convert(entry | {"payload": {"format": "json"} | each}, SensorSettings)
+        for name, each in mappings.items()
+    }
     array = np.array(samples)
 
     def as_json(values: np.ndarray) -> bytes:
@@ -35,7 +41,10 @@ def decoding_times_us(samples: list[list[float]]) -> dict[str, tuple[int, float]
         "JSON, whole counts": as_json(np.round(array * 2048).astype(int)),
         "JSON, 4 decimals": as_json(array.round(4)),
         "JSON, 17 digits": as_json(array),
-        "JSON, 4 decimals, mapped": as_json(array.round(4)),
+        "JSON, mapped": as_json(array.round(4)),
+        "JSON, an object a sample": msgspec.json.encode(
+            {"rows": [{"x": x, "y": y} for x, y in array.round(4).T.tolist()]}
+        ),
     }
     times = {}
     for name, payload in payloads.items():
@@ -43,8 +52,8 @@ def decoding_times_us(samples: list[list[float]]) -> dict[str, tuple[int, float]
         for _ in range(ROUNDS):
             start_s = time.process_time()
             for _ in range(CALLS):
-                if name.endswith("mapped"):
-                    Mapped.of(theirs, payload).frame()
+                if name in sensors:
+                    Mapped.of(sensors[name], payload).frame()
                 else:
                     decode_frame(payload, ours)
             rounds.append((time.process_time() - start_s) / CALLS * 1e6)

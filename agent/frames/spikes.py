@@ -4,6 +4,7 @@ An impact makes the housing ring, comes again at the bearing's rate, and is one 
 various heights. A misread sample does none of these, and only a sample that does none is mended.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,6 +14,7 @@ from agent.numerics import Floats, Integers
 WARNING = "lone spikes with no ringing are taken as misread samples; check the sensor's wiring"
 
 SUSPECT_SPAN = 10.0  # Peak to peak, in standard deviations. Noise spans 7 to 9.
+SUSPECT_HEIGHT = 6.0  # The same for one sample. The spikes themselves widen the deviation.
 LOWEST_SPIKE = 7.0  # In standard deviations of the other samples.
 CLEAR_LEAD = 1.6  # The lowest spike is this much higher than anything that stays.
 RINGING = 0.15  # The RMS on one side of a spike, as a share of its height, that counts as ringing.
@@ -33,12 +35,12 @@ def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats |
     if not indicators["peak_to_peak"] > SUSPECT_SPAN * indicators["std"]:
         return None
     some = samples[:: max(len(samples) // _SAMPLES_FOR_SPREAD, 1)]
+    if not _could_be_spike(samples, float(some.sum()) / len(some), indicators["std"]):
+        return None
     centre = np.partition(some, len(some) // 2)[len(some) // 2]
     rank = int(0.95 * len(some))  # 95% of noise lies within two standard deviations.
     spread = float(np.partition(np.abs(some - centre), rank)[rank]) / 2
-    if not 0 < LOWEST_SPIKE * spread < max(samples.max() - centre, centre - samples.min()):
-        return None
-    spikes = _lone_spikes(np.abs(samples - centre), spread)
+    spikes = _lone_spikes(np.abs(samples - centre), spread) if spread else None
     if spikes is None or _is_regular(spikes, len(samples)):
         return None
     around = np.setdiff1d(np.clip(spikes[:, None] + _BESIDE, 0, len(samples) - 1), spikes)
@@ -46,6 +48,20 @@ def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats |
     mended[spikes] = np.interp(spikes, around, samples[around])
     mended.flags.writeable = False
     return mended
+
+
+def _could_be_spike(samples: Floats, mean: float, std: float) -> bool:
+    """Look at the highest sample alone. If it is low or plainly rings, there are no spikes."""
+    place = int(max(samples.argmax(), samples.argmin(), key=lambda at: abs(samples[at] - mean)))
+    height = abs(float(samples[place]) - mean)
+    if height < SUSPECT_HEIGHT * std:
+        return False
+    for side in (samples[max(place - 4, 0) : place], samples[place + 1 : place + 5]):
+        heights = (abs(each - mean) for each in side.tolist())
+        rms = math.hypot(*(each for each in heights if CLEAR_LEAD * each < height)) / 2
+        if rms > max(QUIET * std, RINGING * height):
+            return False
+    return True
 
 
 def _lone_spikes(heights: Floats, spread: float) -> Integers | None:

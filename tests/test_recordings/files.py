@@ -7,6 +7,7 @@ import nptdms
 import numpy as np
 import pytest
 import pyuff
+from scipy.io import savemat
 
 from agent.settings.schema import SensorSettings
 from simulator.recordings.waveforms import read_recording
@@ -118,3 +119,16 @@ WRITERS = {
     "multi.txt": lambda path: write_lvm(path, "Multi", separator=","),
 }
 HOURS = np.arange(30)
+SOUND_FILES = WRITERS | {
+    "a.wav": lambda path: write_wav(path, 3),
+    "a.npy": lambda path: np.save(path, G),
+    "a.mat": lambda path: savemat(path, {"a": {"x": G[:20], "fs": 3200}}),
+    "b.mat": lambda path: save_v73(path, {"a": {"x": G[:20], "fs": 3200}}),
+    "wave.csv": lambda path: text_file(
+        path.parent, "fs: 3200\nt (s),x (mg)", HOURS / 3200, G[:30].round(3), name=path.name
+    ),
+    "trend.csv": lambda path: path.write_text(
+        "date,rms,load\n" + "".join(f"1{day}/01/2026 8:00,0.1,{day}\n" for day in range(9))
+    ),
+    "manifest.csv": lambda path: path.write_text("run,outcome,life_s\na,failed,60\nb,removed,\n"),
+}

@@ -2,38 +2,17 @@
 
 from contextlib import suppress
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import savemat
 
 from agent.errors import RecordingError
 from simulator.recordings.manifest import read_manifest
 from simulator.recordings.trends import is_trend_table, read_trend
 from tests.test_recordings.files import (
-    HOURS,
-    WRITERS,
-    G,
+    SOUND_FILES,
     frame_in,
-    save_v73,
-    text_file,
-    write_wav,
 )
-
-SOUND_FILES = WRITERS | {
-    "a.wav": lambda path: write_wav(path, 3),
-    "a.npy": lambda path: np.save(path, G),
-    "a.mat": lambda path: savemat(path, {"a": {"x": G[:20], "fs": 3200}}),
-    "b.mat": lambda path: save_v73(path, {"a": {"x": G[:20], "fs": 3200}}),
-    "wave.csv": lambda path: text_file(
-        path.parent, "fs: 3200\nt (s),x (mg)", HOURS / 3200, G[:30].round(3), name=path.name
-    ),
-    "trend.csv": lambda path: path.write_text(
-        "date,rms,load\n" + "".join(f"1{day}/01/2026 8:00,0.1,{day}\n" for day in range(9))
-    ),
-    "manifest.csv": lambda path: path.write_text("run,outcome,life_s\na,failed,60\nb,removed,\n"),
-}
 
 
 def read_in_every_way(path):
