@@ -66,7 +66,7 @@ def crashes(
 
 
 def upgrade(folder: Path, sensors: int, frames: int, kills: int) -> Checks:
-    """The release is killed with its alarms standing. So is each step of the upgrade, and then on."""
+    """Kill the release with its alarms standing, then each step of the upgrade, then the agent."""
     messages = _fleet_messages(sensors, frames)
     moment = len(messages) * 4 // 5
     later = random.Random(0).sample(range(moment + 1, len(messages)), kills)
@@ -187,29 +187,27 @@ def _live_through(
 
 
 def cut_bridge(folder: Path) -> Checks:
-    with Mosquitto(folder / "central") as central:
-        with (
-            Mosquitto(folder / "gateway", OPEN_AND_DURABLE + bridge_to(central)) as gateway,
-            Client(gateway.url) as local,
-            agent_process(write_config(folder, gateway.url)),
-        ):
-            with Client(central.url, durable_id="office") as office:
-                office.health(lambda each: each["status"] == "online")
-            central.stop()
-            local.send("pump", FAILING.frames(START_S))
-            last = local.status("pump", frame=FAILING.life)
-            raised = local.alerts("pump")
-            central.start()
-            with Client(central.url, durable_id="office") as office:
-                wait_for(lambda: len(office.alerts("pump")) >= len(raised), "the alerts")
-                return {
-                    f"{len(raised)} alerts raised during a cut arrived after it": bool(raised)
-                    and office.alerts("pump") == raised,
-                    "so did the latest status": office.status("pump") == last,
-                    "a command from the centre is answered": office.command("pump", "acknowledge")[
-                        "ok"
-                    ],
-                }
+    with (
+        Mosquitto(folder / "central") as central,
+        Mosquitto(folder / "gateway", OPEN_AND_DURABLE + bridge_to(central)) as gateway,
+        Client(gateway.url) as local,
+        agent_process(write_config(folder, gateway.url)),
+    ):
+        with Client(central.url, durable_id="office") as office:
+            office.health(lambda each: each["status"] == "online")
+        central.stop()
+        local.send("pump", FAILING.frames(START_S))
+        last = local.status("pump", frame=FAILING.life)
+        raised = local.alerts("pump")
+        central.start()
+        with Client(central.url, durable_id="office") as office:
+            wait_for(lambda: len(office.alerts("pump")) >= len(raised), "the alerts")
+            have_arrived = bool(raised) and office.alerts("pump") == raised
+            return {
+                f"{len(raised)} alerts raised during a cut arrived after it": have_arrived,
+                "so did the latest status": office.status("pump") == last,
+                "a command from the centre is obeyed": office.command("pump", "acknowledge")["ok"],
+            }
 
 
 def bad_payloads(folder: Path, count: int) -> tuple[Checks, float]:

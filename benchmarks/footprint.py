@@ -5,25 +5,28 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from functools import partial
 from pathlib import Path
 
 import psutil
 
+from agent.settings.schema import StorageSettings
 from agent.storage.database import FILE_NAME
+from agent.storage.history import LANDMARK_EVERY
 from benchmarks.common import report, say_machine
+from benchmarks.release import call_in
+from benchmarks.seeding import age
 from benchmarks.site import Site, trees
 from tests.harness.agents import ROOT, Background, write_config
 from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
 from tests.harness.waiting import PATIENCE_S
 
-LONE_FRAMES = 4000  # Two laps of the journal at 40 sensors, and so several checkpoints.
-BURST = 200
+FRAMES = 3000  # Some two laps of the journal, and so two folds and several checkpoints.
+BURST = 100
 TEN_YEARS = 10 * 525_600  # Frames, at one a minute.
+AGEING_FRAMES_A_YEAR = 730
 BROKER = OPEN_AND_DURABLE.replace("persistence true", "")
 
 Figures = dict[str, float]
@@ -56,55 +59,42 @@ def site_at_work(tree: Path, folder: Path, sensors: int) -> Iterator[tuple[Backg
         yield agent, feed
 
 
-def writes(tree: Path, folder: Path) -> Figures:
+def small_site(tree: Path, folder: Path) -> Figures:
     with site_at_work(tree, folder, 40) as (agent, feed):
-        process, written_kb = psutil.Process(agent.process.pid), []
-        feed(40, 1)
-        for at_a_time in (1, BURST):
-            before = process.io_counters().write_bytes
-            feed(LONE_FRAMES, at_a_time)
-            written_kb.append((process.io_counters().write_bytes - before) / LONE_FRAMES / 1000)
+        figures = _at_work(agent, feed, "40 sensors")
+        agent.kill()
+        figures["40 sensors: restart after a kill, s"] = _start_s(agent)
+        agent.stop()
+        figures["40 sensors: restart after a stop, s"] = _start_s(agent)
+        agent.stop()
+        _add_history(folder / "state" / FILE_NAME)
+        figures["40 sensors: the same, one with ten years of history, s"] = _start_s(agent)
+    return figures
+
+
+def large_site(tree: Path, folder: Path) -> Figures:
+    with site_at_work(tree, folder, 1000) as (agent, feed):
+        return _at_work(agent, feed, "1,000 sensors")
+
+
+def first_start(tree: Path, folder: Path) -> Figures:
+    with Mosquitto(folder, BROKER) as broker:
+        config, cache = write_config(folder, broker.url), str(folder / "kernels")
+        agent = Background(folder, "run", "--config", config, NUMBA_CACHE_DIR=cache).use(tree)
+        try:
+            return {"First start, with an empty kernel cache, s": _start_s(agent)}
+        finally:
+            agent.kill()
+
+
+def ten_years(tree: Path, folder: Path) -> Figures:
+    first, *_, last = call_in(tree, age, Site(1).save(folder), 10, AGEING_FRAMES_A_YEAR)
     return {
-        "kB written for a frame that arrives alone, 40 sensors": written_kb[0],
-        "kB written for a frame of a backlog": written_kb[1],
+        "One sensor's state after one year, kB": first[0],
+        "One sensor's state after ten years, kB": last[0],
+        "Its time for a frame in the first year, ms": first[1],
+        "Its time for a frame in the tenth year, ms": last[1],
     }
-
-
-def memory(tree: Path, folder: Path) -> Figures:
-    figures = {}
-    for sensors in (40, 1000):
-        with site_at_work(tree, folder / str(sensors), sensors) as (agent, feed):
-            feed(3000, 10)
-            figures[f"Resident MB, {sensors} sensors"] = agent.resident_mb
-            feed(5 * BURST, BURST)
-            figures[f"Resident MB, {sensors} sensors, after a backlog"] = agent.resident_mb
-    return figures
-
-
-def starts(tree: Path, folder: Path) -> Figures:
-    """Times are the processor's, which is nearly all of a start."""
-    with Mosquitto(folder / "empty", BROKER) as broker:
-        config = write_config(folder / "empty", broker.url)
-        cache = str(folder / "kernels")
-        first = Background(config.parent, "run", "--config", config, NUMBA_CACHE_DIR=cache)
-        with first.use(tree):
-            figures = {"First start, with an empty kernel cache, s": _ready_s(first)}
-    with site_at_work(tree, folder, 40) as (agent, feed):
-
-        def restart(
-            end: Callable[[], object], meanwhile: Callable[[], None] = lambda: None
-        ) -> float:
-            end()
-            meanwhile()
-            agent.start()
-            return _ready_s(agent)
-
-        feed(1800, BURST)
-        figures["Restart after a kill, 40 sensors, s"] = restart(agent.kill)
-        figures["Restart after a stop, s"] = restart(agent.stop)
-        past = partial(_add_history, folder / "state" / FILE_NAME)
-        figures["The same, with ten years of one sensor's history, s"] = restart(agent.stop, past)
-    return figures
 
 
 def size(tree: Path, folder: Path) -> Figures:
@@ -114,31 +104,55 @@ def size(tree: Path, folder: Path) -> Figures:
     return {"The base install, MB": sum(each.lstat().st_size for each in folder.rglob("*")) / 1e6}
 
 
-def _ready_s(agent: Background) -> float:
-    while "connected to" not in agent.log and agent.process.poll() is None:
-        time.sleep(0.01)
+def _at_work(agent: Background, feed: Feed, site: str) -> Figures:
+    process = psutil.Process(agent.process.pid)
+
+    def written_kb(count: int, at_a_time: int) -> float:
+        before = process.io_counters().write_bytes
+        feed(count, at_a_time)
+        return float(process.io_counters().write_bytes - before) / count / 1000
+
+    return {
+        f"{site}: kB written for a frame that arrives alone": written_kb(FRAMES, 1),
+        f"{site}: resident MB": agent.resident_mb,
+        f"{site}: kB written for a frame of a backlog": written_kb(FRAMES // 2, BURST),
+        f"{site}: resident MB after the backlog": agent.resident_mb,
+        f"{site}: resident MB at its peak": _peak_mb(process.pid),
+    }
+
+
+def _peak_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def _start_s(agent: Background) -> float:
+    """Return the processor's time until the agent is connected, which is nearly all of a start."""
+    agent.start()
+    agent.wait_for_log("connected to")
     return float(sum(psutil.Process(agent.process.pid).cpu_times()[:2]))
 
 
 def _add_history(path: Path) -> None:
-    """Copy a row into the past. None is pruned, so this is 29 times what the defaults keep."""
+    """Copy a row into the past, as often as the default limits keep it over ten years."""
     with closing(sqlite3.connect(path)) as connection, connection:
         names = [row[1] for row in connection.execute("PRAGMA table_info(history)")]
-        changed = {"landmark": "n % 100 = 0", "sequence": "-n", "frame": "frame - n"}
+        changed = {"landmark": "n % :every = 0", "sequence": "-n", "frame": "frame - n"}
         connection.execute(
-            "WITH RECURSIVE past (n) AS (SELECT ? UNION ALL SELECT n - 1 FROM past WHERE n > 1)"
+            "WITH RECURSIVE past (n) AS (SELECT :first UNION ALL"
+            " SELECT n - CASE WHEN n > :kept THEN :every ELSE 1 END FROM past WHERE n > 1)"
             f" INSERT INTO history SELECT {', '.join(changed.get(each, each) for each in names)}"
             " FROM past, (SELECT * FROM history WHERE sensor = 's0' LIMIT 1)",
-            (TEN_YEARS,),
+            {"first": TEN_YEARS, "kept": StorageSettings().history_frames, "every": LANDMARK_EVERY},
         )
 
 
-PARTS = {each.__name__: each for each in (writes, memory, starts, size)}
+PARTS = {each.__name__: each for each in (small_site, large_site, first_start, ten_years, size)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    usual = [each for each in PARTS if each != "size"]  # That one installs from the network.
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=usual)
     parts = parser.parse_args().only
     say_machine()
     results: dict[str, Figures] = {}

@@ -38,17 +38,21 @@ class Site:
         frame = Frame(self._samples[turn % len(self._samples)], time_s=START_S + 60 * turn)
         return TOPICS.sensor(f"s{sensor}", "frame"), encode_binary(frame)
 
-    def number_of(self, status: bytes) -> int:
+    def number_of(self, status: bytes | bytearray) -> int:
         """Return which frame a status answers. It is negative for one of the learned frames."""
         found = _STATUS_HEAD.search(status)
         sensor, frame = map(int, found.groups()) if found else (0, 0)
         return (frame - LEARNED_FRAMES - 1) * self.sensors + sensor
+
+    def save(self, folder: Path) -> str:
+        """Write the frames' samples for another process, and return the file's name."""
+        np.save(folder / "frames.npy", self._samples)
+        return str(folder / "frames.npy")
 
     def install(self, tree: Path, folder: Path, url: str, **settings: Any) -> Background:
         """Have the code in `tree` write its database, and return its agent, not yet started."""
         config = write_config(
             folder, url, {"shaft_rpm": 2100, "sample_rate_hz": 25_600}, **settings
         )
-        np.save(frames := folder / "frames.npy", self._samples)
-        call_in(tree, seed, str(config), str(frames), self.sensors, LEARNED_FRAMES, START_S)
+        call_in(tree, seed, str(config), self.save(folder), self.sensors, LEARNED_FRAMES, START_S)
         return Background(folder, "run", "--config", config, OPENBLAS_NUM_THREADS="1").use(tree)
