@@ -3,7 +3,9 @@
 import os
 import socket
 import ssl
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -19,6 +21,7 @@ from agent.text import decode_text
 PASSWORD_VARIABLE = "BEARINGWATCH_PASSWORD"
 RECONNECT_DELAYS_S = (1, 30)
 RECEIVE_MAXIMUM = 64
+LINGER_S = 1.0
 HEADER_BYTES = 10  # Of a PUBLISH packet, beside its topic and payload.
 LARGEST_PACKET = 2**28 - 1  # In any version of MQTT.
 FILTERS_PER_REQUEST = 8  # The most that AWS IoT Core takes.
@@ -78,7 +81,7 @@ def make_client(
         client.username_pw_set(broker.user, _password(broker))
     client.max_inflight_messages = WINDOW
     client.reconnect_delay_set(*RECONNECT_DELAYS_S)
-    client.on_socket_open = _send_without_delay
+    client.on_socket_open, client.on_socket_close = _send_without_delay, _let_broker_finish
     session: dict[str, Any] = {}
     if is_v5:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -119,10 +122,32 @@ def unreachable(broker: BrokerSettings, error: BaseException | None) -> str:
     return f"cannot reach the broker at {broker.url}: {cause}"
 
 
+def why_unreadable(log_line: str) -> str | None:
+    """Return why paho refused a packet, which only a line of its log says."""
+    head, _, why = log_line.partition(": ")
+    return why if head == "Received malformed packet" else None
+
+
 def _send_without_delay(_client: paho.Client, _userdata: object, connection: object) -> None:
     """An acknowledgement is four bytes, which Nagle's algorithm would hold back for 40 ms."""
     if isinstance(connection, socket.socket):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _let_broker_finish(_client: paho.Client, _userdata: object, connection: Any) -> None:
+    """Read what is still coming, for closing on unread data resets the connection.
+
+    The broker would then miss our last acknowledgements and our DISCONNECT, and send the will.
+    """
+    deadline_s = time.monotonic() + LINGER_S
+    with (
+        suppress(OSError),
+        socket.fromfd(connection.fileno(), socket.AF_INET, socket.SOCK_STREAM) as bare,
+    ):
+        bare.settimeout(LINGER_S)
+        bare.shutdown(socket.SHUT_WR)
+        while bare.recv(2**16) and time.monotonic() < deadline_s:
+            pass
 
 
 def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:

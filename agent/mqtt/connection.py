@@ -13,7 +13,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from agent.mqtt.client import Terms, in_groups
+from agent.mqtt.client import Terms, in_groups, why_unreadable
 from agent.mqtt.inbox import Inbound, Inbox
 
 log = logging.getLogger(__name__)
@@ -50,6 +50,7 @@ class Connection:
         self._lock = threading.RLock()
         self._marker: bytes | None = None
         self._backlog_left, self._heard_s = 0, time.monotonic()
+        self._unacknowledged: set[int] = set()
         self._is_spilling = False
         self._close_by_s: float | None = None
         for name in _CALLBACKS:
@@ -64,7 +65,7 @@ class Connection:
         try:
             client.reconnect()
             while not client.loop(POLL_S) and time.monotonic() < (self._close_by_s or float("inf")):
-                if self._inbox.is_drained:
+                if self._inbox.is_drained and not self._unacknowledged:
                     self._when_idle()
         except OSError:
             raise
@@ -94,6 +95,8 @@ class Connection:
         """Acknowledge in order of arrival. Ids from an earlier connection mean nothing now."""
         for message in messages:
             if message.qos and message.connection == self.number:
+                self._heard_s = time.monotonic()  # Only now may the broker send more.
+                self._unacknowledged.discard(message.mid)
                 self._client.ack(message.mid, message.qos)
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> int:
@@ -170,6 +173,8 @@ class Connection:
         if message.qos and self._is_spilling:
             return
         is_kept = size <= self.largest_bytes
+        is_behind = self.is_catching_up and bool(self.terms and self.terms.resumed)
+        is_queued = is_behind and bool(message.qos) and not message.retain
         inbound = Inbound(
             topic,
             bytes(message.payload) if is_kept else b"",
@@ -179,17 +184,20 @@ class Connection:
             self.number,
             redelivered=bool(message.dup),
             retained=bool(message.retain),
-            queued=self.is_catching_up and bool(message.qos and self.terms and self.terms.resumed),
+            queued=is_queued,
+            overtaking=is_behind and not is_queued,
             discarded_bytes=0 if is_kept else size,
         )
+        if message.qos:
+            self._unacknowledged.add(message.mid)
         # A longer wait would starve the keep-alive. So the message is left unacknowledged, as are
         # all after it to keep their order, and the broker sends them again on the next connection.
-        self._is_spilling |= not self._inbox.put(inbound, client.keepalive / 4)
+        if not self._inbox.put(inbound, client.keepalive / 4) and message.qos:
+            self._is_spilling = True
+            self._unacknowledged.discard(message.mid)
 
     def _on_publish(self, _c: Client, _u: Any, mid: int, reason: ReasonCode, _p: Any) -> None:
         self.answers.append((mid, str(reason) if reason.is_failure else None))
 
     def _on_log(self, _c: Client, _u: Any, _level: int, text: str) -> None:
-        """Only paho's log says why it refused a packet."""
-        if text.startswith("Received malformed packet"):
-            self.unreadable = text.partition(": ")[2]
+        self.unreadable = why_unreadable(text) or self.unreadable

@@ -24,6 +24,7 @@ class Inbound(NamedTuple):
     redelivered: bool = False
     retained: bool = False
     queued: bool = False  # It waited at the broker while the agent was away or could not write.
+    overtaking: bool = False  # It is retained or of QoS 0, and so passed messages that waited.
     discarded_bytes: int = 0  # The size of a payload that was too large to keep.
     reply: Future[bytes] | None = None  # For a message from the page, not from the broker.
 

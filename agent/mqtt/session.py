@@ -23,6 +23,7 @@ from agent.mqtt.client import (
     make_client,
     refusal,
     unreachable,
+    why_unreadable,
 )
 from agent.settings.schema import BrokerSettings
 from agent.topics import Topics
@@ -77,6 +78,7 @@ class Session:
         client.on_publish = self._on_publish
         client.on_connect_fail = lambda *_: self._answer(unreachable(broker, sys.exception()))
         client.on_disconnect = self._on_disconnect
+        client.on_log = self._on_log if broker.protocol == "5" else None
 
     def __enter__(self) -> Self:
         self._client.loop_start()
@@ -128,7 +130,8 @@ class Session:
             )
         while self._terms.window and len(self._under_way) >= self._terms.window:
             self._wait_for(self._under_way.popleft())
-        sent = self._client.publish(topic, payload, qos, retain)
+        terms = self._terms
+        sent = self._client.publish(topic, payload, min(qos, terms.qos), retain and terms.retains)
         if self._terms.window and sent.rc == 0:  # Else paho queues it until the broker is back.
             self._under_way.append(sent)
         return sent
@@ -224,6 +227,13 @@ class Session:
         if self._is_durable and message.qos:
             self._current.add(id(message))
         self._messages.put(message)
+
+    def _on_log(self, _c: Client, _u: Any, _level: int, text: str) -> None:
+        if why := why_unreadable(text):
+            self._answer(
+                f"the MQTT library cannot read a message's properties ({why}); "
+                "mend the sender, or set broker.protocol to 3.1.1"
+            )
 
     def _on_disconnect(self, *_: Any) -> None:
         self._current = set()

@@ -8,49 +8,70 @@ import msgspec
 from agent.messages import encode
 
 SHORTENED = "this status was shortened to fit the broker's size limit"
-LONGEST_PROBLEM = 200
+LONGEST_TEXT = 160  # Characters, in a last form.
 
-# For each kind of topic, the fields to blank at each step: what people need least goes first.
-_STEPS: dict[str, list[dict[str, Any]]] = {
-    "status": [
-        {"kl": {}, "bands": {}, "normal": {}, "signatures": {}},
-        {"features": {}, "evidence": None},
-        {"rul": None, "notices": []},
-    ],
-    "alert": [{"evidence": None}, {"rul": None}, {"advice": None}],
-    "health": [{"claims": [], "alerting": []}],
-}
+Json = dict[str, Any]
 
 
 def forms(topic: str, payload: bytes) -> Iterator[bytes]:
     """Yield the payload, and then ever shorter forms of it."""
     yield payload
-    leaf = topic.rpartition("/")[2]
-    if not payload or leaf not in (*_STEPS, "config"):
-        return
-    message = msgspec.json.decode(payload)
-    if leaf == "status":
-        message["warnings"] = [*message["warnings"], SHORTENED]
-    for blanks in _STEPS.get(leaf, ()):
-        message |= blanks
-        yield encode(message)
-    if leaf == "status":
-        alerts = [each | {"advice": None} for each in message["alerts"]]
-        yield encode(_without_blanks(message | {"alerts": alerts, "warnings": [SHORTENED]}))
-    elif leaf == "health":
-        problems = [each[:LONGEST_PROBLEM] for each in message["problems"][:1]]
-        yield encode(_without_blanks(message | {"problems": problems}))
-        yield encode({name: message[name] for name in ("schema", "agent_id", "status", "time")})
-    elif leaf == "config":
-        while len(message["components"]) > 1:
-            message["components"].popitem()
-            yield encode(message)
+    shorten = _SHORTENERS.get(topic.rpartition("/")[2])
+    if payload and shorten:
+        yield from map(encode, shorten(msgspec.json.decode(payload)))
 
 
-def _without_blanks(message: dict[str, Any]) -> dict[str, Any]:
-    required = ("fault", "alerts")
-    return {
+# In each, what people need least goes first.
+def _status(status: Json) -> Iterator[Json]:
+    status["warnings"] = [*status["warnings"], SHORTENED]
+    yield (status := status | {"kl": {}, "bands": {}, "normal": {}, "signatures": {}})
+    yield (status := status | {"features": {}, "evidence": None})
+    yield (status := status | {"rul": None, "notices": []})
+    alerts = [_bare(each | {"advice": None}) for each in status["alerts"]]
+    yield _bare(status | {"alerts": alerts, "warnings": [SHORTENED]})
+
+
+def _alert(alert: Json) -> Iterator[Json]:
+    yield (alert := alert | {"evidence": None})
+    yield (alert := alert | {"rul": None})
+    yield (alert := alert | {"advice": None})
+    yield _bare(alert | {"name": None, "by": None})
+
+
+def _reply(reply: Json) -> Iterator[Json]:
+    yield (reply := _bare(reply))
+    yield reply | {"id": None}  # Its sender chose an id that is too long to send back.
+
+
+def _health(health: Json) -> Iterator[Json]:
+    yield (health := health | {"claims": [], "alerting": []})
+    yield _bare(health | {"problems": [each[:LONGEST_TEXT] for each in health["problems"][:1]]})
+    yield {name: health[name] for name in ("schema", "agent_id", "status", "time")}
+
+
+def _device(device: Json) -> Iterator[Json]:
+    while len(device["components"]) > 1:
+        device["components"].popitem()
+        yield device
+
+
+def _bare(message: Json) -> Json:
+    """Return a message without its empty optional fields, and with its text cut short."""
+    required = ("id", "fault", "alerts")
+    bare = {
         name: value
         for name, value in message.items()
         if name in required or value not in (None, {}, [])
     }
+    if len(bare.get("text", "")) > LONGEST_TEXT:
+        bare["text"] = bare["text"][: LONGEST_TEXT - 3] + "..."
+    return bare
+
+
+_SHORTENERS = {
+    "status": _status,
+    "alert": _alert,
+    "reply": _reply,
+    "health": _health,
+    "config": _device,
+}

@@ -4,7 +4,7 @@ import gc
 import logging
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +13,7 @@ from msgspec import structs
 
 from agent import __version__
 from agent.errors import BearingwatchError, StorageError
-from agent.messages import Health, Status, encode
+from agent.messages import Health, Reply, Status, encode
 from agent.messages.health import HEALTH_EVERY_S
 from agent.mqtt.connection import Connection
 from agent.mqtt.courier import Courier
@@ -25,13 +25,13 @@ from agent.service import systemd
 from agent.service.draft import Counts, Lasting
 from agent.service.logs import configure_logging
 from agent.service.peers import Peers
-from agent.service.pipeline import Pipeline
+from agent.service.pipeline import Pipeline, UnstorableError
 from agent.service.warmup import warm_up
 from agent.settings.loading import load_settings
 from agent.settings.schema import Settings
 from agent.storage import records
 from agent.storage.database import Database, is_damage
-from agent.text import iso_time
+from agent.text import iso_time, quoted
 from agent.topics import Leaf, TopicPattern, Topics
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,8 @@ STALLED_S = 30.0
 LONGEST_STEP_S = 2.0  # In a longer one the agent was frozen, and not listening.
 MOST_ALERTING = 200
 FIXED_SETTINGS = ("agent_id", "broker", "state_dir", "topic_prefix", "http")
+
+_UNANSWERED = encode(Reply(id=None, ok=False, text="Refused: the agent's log says why."))
 
 
 class Agent:
@@ -83,7 +85,7 @@ class Agent:
         """Return the health as of the last second. Safe on any thread."""
         return self._health
 
-    def statuses(self) -> dict[str, Status]:
+    def statuses(self) -> Mapping[str, Status]:
         """Return each sensor's latest committed status. Safe on any thread."""
         return self._lasting.statuses.copy()
 
@@ -135,8 +137,11 @@ class Agent:
         self._deliver()
         batch = self._inbox.take(BATCH, BUSY_WAIT_S if self._courier.is_busy else IDLE_WAIT_S)
         ours = [message for message in batch if self._is_ours(message)]
-        if not ours or self._persist(lambda pipeline: pipeline.handle(ours)):
+        if not ours or self._handle(ours):
             self._link.latest.acknowledge(batch)
+        for message in ours:
+            if message.reply and not message.reply.done():
+                message.reply.set_result(_UNANSWERED)
         self._deliver()
         # While frames may be waiting, here or at the broker, silence is not the sensor's doing.
         is_listening = (
@@ -150,6 +155,19 @@ class Agent:
                 lambda pipeline: self._tick(pipeline, connection if is_listening else None)
             )
             self._tell_health()
+
+    def _handle(self, batch: list[Inbound]) -> bool:
+        """Commit a batch, less any message that cannot be. Returns False if stopped first."""
+        try:
+            return self._persist(lambda pipeline: pipeline.handle(batch))
+        except UnstorableError:
+            self._pipeline = None
+            if len(batch) > 1:
+                return all(self._handle([message]) for message in batch)
+            topic = quoted(batch[0].topic, 150)
+            log.exception("%s: bearingwatch met a fault of its own; please report it", topic)
+            self.counts.rejected["internal"] += 1
+            return True
 
     def _greet(self, connection: Connection) -> None:
         is_forgotten = self._greeted and connection.terms and not connection.terms.resumed
@@ -295,7 +313,7 @@ class Agent:
             rejected=dict(self.counts.rejected),
             overloaded=self._inbox.overloaded,
             problems=[each for each in problems if each],
-            alerting=[name for name, each in statuses.items() if each.alerts][:MOST_ALERTING],
+            alerting=sorted(statuses.alerting)[:MOST_ALERTING],
         )
         is_due = time.monotonic() - self._sent_health_s >= HEALTH_EVERY_S
         if at_once or is_due or _news(health) != _news(self._sent_health):

@@ -111,6 +111,8 @@ def _apply(monitor: Monitor, command: Command, now_s: float) -> tuple[Assessment
         case "shelve":
             shelf_s = DEFAULT_SHELF_S if command.duration_s is None else command.duration_s
             assessment = monitor.shelve(now_s, shelf_s, command.alert_id, by)
+            if not shelf_s:
+                return assessment, f"Taken off the shelf at {name}."
             return assessment, f"Shelved at {name} for {duration(shelf_s)}."
         case "relearn":
             return monitor.relearn(now_s, by), f"Learning {name} afresh."

@@ -6,6 +6,7 @@ import xxhash
 
 from agent import __version__
 from agent.messages import encode
+from agent.messages.health import LOST_AFTER_S
 from agent.settings.schema import Settings
 from agent.topics import Topics
 
@@ -27,6 +28,15 @@ _COMPONENTS: dict[str, dict[str, object]] = {
         "'ON' if value_json.condition in ['degrading', 'critical'] else 'OFF'",
         platform="binary_sensor",
         device_class="problem",
+    ),
+    # A gateway that dies with its own broker sends no will, and would seem available for ever.
+    "gateway": _sensor(
+        "Gateway",
+        "'ON' if value_json.status == 'online' else 'OFF'",
+        platform="binary_sensor",
+        device_class="connectivity",
+        entity_category="diagnostic",
+        expire_after=round(LOST_AFTER_S),
     ),
     "fault": _sensor("Fault", "value_json.fault"),
     "life": _sensor(
@@ -85,6 +95,7 @@ def discovery_message(settings: Settings, name: str) -> tuple[str, bytes]:
         for key, component in _COMPONENTS.items()
     }
     components["life"]["json_attributes_topic"] = status_topic
+    components["gateway"]["state_topic"] = topics.health(settings.agent_id)
     payload = {
         "device": device | ({"suggested_area": sensor.area} if sensor.area else {}),
         "origin": {"name": "bearingwatch", "sw_version": __version__},

@@ -4,9 +4,9 @@ from collections import Counter
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from agent.messages import Alert, Status
-from agent.operating.context import ContextBook
-from agent.service.throttle import Throttle
+from agent.messages import Alert
+from agent.service.contexts import Contexts
+from agent.service.statuses import Statuses
 from agent.storage.journal import Change, Commit, Outgoing
 from agent.storage.outbox import Outbox
 from agent.storage.recent import RecentFrames
@@ -26,9 +26,8 @@ class Lasting:
 
     outbox: Outbox = field(default_factory=Outbox)
     recent: RecentFrames = field(default_factory=RecentFrames)
-    throttle: Throttle = field(default_factory=Throttle)
-    context: ContextBook | None = None
-    statuses: dict[str, Status] = field(default_factory=dict)  # As committed.
+    contexts: Contexts | None = None
+    statuses: Statuses = field(default_factory=Statuses)  # As committed.
     listened_s: float = 0.0  # Over all runs of the agent. A sensor's silence is measured on it.
 
 
@@ -69,7 +68,7 @@ class Draft:
         if was_written:
             lasting.outbox.delivered = []
         lasting.outbox.release(self._messages)
-        lasting.statuses.update(self.statuses)
+        lasting.statuses.merge(self.statuses)
         self.counts.events["alerts"] += len(self.alerts)
         self._total.events.update(self.counts.events)
         self._total.rejected.update(self.counts.rejected)
@@ -81,7 +80,7 @@ class Draft:
         self.counts = Counts()
         self.changes: list[Change] = []
         self.alerts: list[Alert] = []
-        self.statuses: dict[str, Status] = {}
+        self.statuses = Statuses()
         self.replies: list[tuple[Future[bytes], bytes]] = []
         self._messages: list[Outgoing] = []
         self._journaled: list[Outgoing] = []

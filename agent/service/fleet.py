@@ -1,7 +1,7 @@
 """The monitors of all sensors, and the storing and announcing of what each one finds."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from sqlite3 import Connection
@@ -11,10 +11,11 @@ import xxhash
 from agent.errors import FrameError, StorageError
 from agent.messages import Alert, Status, encode
 from agent.monitor.machines import Machines
-from agent.monitor.monitor import Assessment, Monitor
+from agent.monitor.monitor import Assessment
 from agent.prognosis.model import Model
 from agent.service.discovery import discovery_message, discovery_topic
 from agent.service.draft import Draft
+from agent.service.member import Member
 from agent.service.withdrawal import last_status, removal_alerts, return_alerts
 from agent.settings.schema import Settings
 from agent.storage import history, records
@@ -22,16 +23,6 @@ from agent.storage.journal import Change, Ledger, Packed, pack_state
 from agent.topics import Topics
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(slots=True)
-class Member:
-    """One sensor. `stored` is the hash of its monitor's state as the database has it."""
-
-    monitor: Monitor
-    ledger: Ledger
-    run_id: str | None = None
-    stored: int | None = None
 
 
 @dataclass(slots=True)
@@ -50,26 +41,29 @@ class Fleet:
         self.machines = Machines()
         self._connection, self._settings, self._models = connection, settings, models
         self._topics, self._draft = Topics(settings.topic_prefix), draft
-        self._bases: dict[str, bytes] = {}
+        self._loaded: dict[str, Member] = {}
         self._changed: dict[str, _Unstored] = {}
-        stored = records.sensor_names(connection)
-        self.removed = {name for name in stored if not settings.find(name)}
-        for name in dict.fromkeys([*settings.exact, *stored]):
-            if name not in self.removed:
-                self.join(self._load(name))
+        self.removed: set[str] = set()  # Sensors in the database that the settings lack.
 
-    def welcome_back(self, now_s: float) -> None:
-        """Raise again the alerts that were withdrawn with a sensor that is now back."""
-        for member in self.members.values():
-            if member.ledger.retained == [] and (status := member.monitor.status):
-                self._alert(return_alerts(status, now_s))
-                self._restate(member, status)
+    def load(self, now_s: float) -> None:
+        """Take in every known sensor. One that is back in the settings raises its alerts again."""
+        stored = records.sensor_names(self._connection)
+        self.removed = {name for name in stored if not self._settings.find(name)}
+        for name in dict.fromkeys([*self._settings.exact, *stored]):
+            if name in self.removed:
+                continue
+            self.join(member := self._load(name))
+            if status := member.monitor.status:
+                self._draft.statuses.put(status)
+                if member.ledger.retained == []:
+                    self._alert(return_alerts(status, now_s))
+                    self._restate(member, status)
+            member.unload()
 
     def member(self, name: str) -> Member:
         """Return a sensor that is about to change. A new one joins with its first `record`."""
         if member := self.members.get(name):
-            if name not in self._bases:
-                self._bases[name] = member.monitor.save()
+            self._loaded[name] = member
             return member
         if len(self.members) >= self._settings.limits.sensors:
             raise FrameError(
@@ -78,13 +72,23 @@ class Fleet:
         return self._load(name)
 
     def join(self, member: Member) -> None:
-        name = member.monitor.name
-        if name not in self.members:
-            self.members[name] = member
-            self.machines.add(member.monitor)
+        if member.name not in self.members:
+            self.members[member.name] = self._loaded[member.name] = member
+            self.machines.add(member)
         if member.ledger.heard_s is None:  # Its silence counts from now.
             member.ledger.heard_s = self._draft.listened_s
-            self._changed.setdefault(name, _Unstored())
+            self._draft.changes.append(Change(member.name, member.ledger, b"", []))
+
+    def due(self, now_s: float) -> Iterator[tuple[Member, float]]:
+        """Yield each sensor whose monitor needs a tick, and for how long it has been silent."""
+        listened_s = self._draft.listened_s
+        for name, member in self.members.items():
+            silent_s = listened_s - (member.ledger.heard_s or 0.0)
+            longest_silence_s, next_time_s = member.deadlines_s
+            if silent_s > longest_silence_s or now_s >= next_time_s:
+                self._changed.setdefault(name, _Unstored())
+                yield self.member(name), silent_s
+                member.follow()
 
     def record(self, member: Member, assessment: Assessment, *, announce: bool = True) -> None:
         """Store an assessment, and put its alerts and, if `announce`, its status in the outbox."""
@@ -94,15 +98,15 @@ class Fleet:
         if not ledger.retained:
             self._introduce(member)
         if member.run_id != status.run_id:
-            member.run_id = status.run_id
             records.begin_run(self._connection, status)
             if not member.monitor.has_seen_frames:  # A replay, whose frames are no repeats.
                 ledger.replays, ledger.newest_s = ledger.replays + 1, None
         if assessment.reading is not None:
             unstored.history.append((ledger.frames + 1, history.entry(status, assessment.reading)))
             ledger.frames, ledger.heard_s = ledger.frames + 1, self._draft.listened_s
+        member.follow()
         self._alert(assessment.alerts)
-        self._draft.statuses[name] = status
+        self._draft.statuses.put(status)
         if announce:
             topic = self._topics.sensor(name, "status")
             unstored.statuses.append(
@@ -112,20 +116,21 @@ class Fleet:
     def flush(self) -> None:
         """Put each monitor that has changed in the draft, once however many frames it had."""
         for name, unstored in self._changed.items():
-            member, base = self.members[name], self._bases.get(name, b"")
-            state = member.monitor.save()
-            is_base_stored = xxhash.xxh3_64_intdigest(base) == member.stored
-            delta = pack_state(Packed(state, unstored.statuses), base if is_base_stored else b"")
+            member = self.members[name]
+            base, member.state = member.state, member.monitor.save()
+            delta = pack_state(Packed(member.state, unstored.statuses), base)
             self._draft.changes.append(Change(name, member.ledger, delta, unstored.history))
-            member.stored = xxhash.xxh3_64_intdigest(state)
+        for member in self._loaded.values():
+            member.unload()
         self._changed.clear()
-        self._bases.clear()
+        self._loaded.clear()
 
     def republish(self) -> None:
         """Queue all retained state again, which a restarted broker may have lost."""
         for member in self.members.values():
             if status := member.monitor.status:
                 self._restate(member, status)
+            member.unload()
 
     def withdraw(self, now_s: float, has_moved: Callable[[str], bool]) -> None:
         """Take back what the broker holds of sensors that have left the settings.
@@ -151,7 +156,7 @@ class Fleet:
 
     def _introduce(self, member: Member) -> None:
         """Announce a sensor's device, and take back topics that the settings have changed."""
-        name, ledger = member.monitor.name, member.ledger
+        name, ledger = member.name, member.ledger
         wanted = self._retained(name)
         if ledger.retained != wanted:
             for topic in sorted(set(ledger.retained or ()) - set(wanted)):
@@ -177,13 +182,11 @@ class Fleet:
         model = self._models[sensor.model] if sensor.model else None
         ledger, state = records.load_sensor(self._connection, name) or (Ledger(), b"")
         try:
-            monitor = Monitor(sensor, model, name=name, saved=state or None)
+            return Member(name, sensor, model, ledger, state)
         except StorageError as error:
             aside = (
                 self._settings.state_dir / f"damaged-monitor-{xxhash.xxh64_hexdigest(state)}.bin"
             )
             aside.write_bytes(state)
             log.error("%s: %s; it is kept as %s, and a new run begins", name, error, aside)
-            monitor = Monitor(sensor, model, name=name)
-        run_id = monitor.status.run_id if monitor.status else None
-        return Member(monitor, ledger, run_id, xxhash.xxh3_64_intdigest(state))
+            return Member(name, sensor, model, ledger, b"")

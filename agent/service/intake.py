@@ -16,12 +16,14 @@ from agent.frames.routing import Route, Router
 from agent.indicators.reading import Reading
 from agent.messages import Reply, encode
 from agent.mqtt.inbox import Inbound
-from agent.operating.context import Context, ContextBook
+from agent.operating.context import Context
 from agent.service.commands import answer
+from agent.service.contexts import Contexts
 from agent.service.draft import Draft, Lasting
 from agent.service.fleet import Fleet
 from agent.service.quarantine import Quarantine
 from agent.service.repeats import Repeats, mark_of
+from agent.service.throttle import Throttle
 from agent.settings.schema import Settings
 from agent.storage.archive import Archive
 from agent.storage.database import is_disk_fault
@@ -68,12 +70,10 @@ class Intake:
             lambda name, why: self._reject(name, FrameError("incomplete", why)),
         )
         self._connection, self._settings = connection, settings
-        self._fleet, self._draft, self._throttle = fleet, draft, lasting.throttle
-        self._context = lasting.context = ContextBook(settings, lasting.context)
-        self._topics, self._quarantine = (
-            Topics(settings.topic_prefix),
-            Quarantine(settings.state_dir),
-        )
+        self._fleet, self._draft, self._throttle = fleet, draft, Throttle()
+        self._contexts = lasting.contexts = Contexts(settings, lasting.contexts)
+        self._topics = Topics(settings.topic_prefix)
+        self._quarantine = Quarantine(settings.state_dir)
         self._waiting: deque[_Waiting] = deque()
 
     def take(self, message: Inbound, *, is_alone: bool = False) -> None:
@@ -104,15 +104,12 @@ class Intake:
         except Exception as error:  # Unacknowledged, the message would come back for ever.
             if is_disk_fault(error):
                 raise
-            log.exception("%s: a message met a fault in bearingwatch; please report it", name)
+            log.exception("%s: bearingwatch met a fault of its own; please report it", name)
             self._draft.counts.rejected["internal"] += 1
 
     def _route(self, message: Inbound, mark: int, is_alone: bool) -> None:
         routes = self.router.routes(message.topic)
-        is_context = self._context.note(
-            message.topic, message.payload, message.arrived_s, retained=message.retained
-        )
-        if is_context and not routes:
+        if self._contexts.note(message) and not routes:
             return
         if message.reply is None and self.repeats.is_delivered_again(message, mark):
             self._draft.counts.events["repeats"] += 1
@@ -157,7 +154,7 @@ class Intake:
         if in_pieces:
             self._fleet.join(member)  # Its pieces take room, so it counts.
         for frame in frames:
-            context = self._context.context(name, route.sensor, message.arrived_s)
+            context = self._contexts.of(route, frame, message)
             waiting = _Waiting(name, frame, message.arrived_s, is_again and not in_pieces, context)
             is_free = name in self._fleet.members and all(w.name != name for w in self._waiting)
             is_large = frame.samples.size >= WORTH_A_THREAD
@@ -173,11 +170,8 @@ class Intake:
         )
 
     def _assess(self, waiting: _Waiting) -> None:
-        member, frame, events = (
-            self._fleet.member(waiting.name),
-            waiting.frame,
-            self._draft.counts.events,
-        )
+        member, frame = self._fleet.member(waiting.name), waiting.frame
+        events = self._draft.counts.events
         monitor, assessment = member.monitor, None
         if waiting.reading or not self.repeats.has_counted(waiting.name, member.ledger, frame):
             assessment = monitor.update(
@@ -185,7 +179,7 @@ class Intake:
                 now_s=waiting.arrived_s,
                 redelivered=waiting.may_be_repeat,
                 context=waiting.context,
-                neighbours=self._fleet.machines.neighbours(monitor),
+                neighbours=self._fleet.machines.neighbours(member),
                 reading=waiting.reading.result() if waiting.reading else None,
             )
         if assessment is None:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from agent.messages import Reply, encode
 from agent.monitor.monitor import SHORTEST_SILENCE_S, SILENT_INTERVALS
 from agent.mqtt.inbox import Inbound
 from agent.prognosis.model import Model
@@ -15,11 +14,11 @@ from agent.service.fleet import Fleet
 from agent.service.intake import Intake
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import Settings
-from agent.storage.database import Database
+from agent.storage.database import Database, is_disk_fault
 from agent.storage.folding import fold
 from agent.storage.journal import Journal
 
-__all__ = ["Counts", "Pipeline"]
+__all__ = ["Counts", "Pipeline", "UnstorableError"]
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +30,13 @@ JOURNAL_SLOTS = (128, 2048)
 FORGETTABLE_SHARE = 1 / 4
 FORGETTABLE_S = (1.0, 600.0)
 
-_UNANSWERED = encode(Reply(id=None, ok=False, text="Refused: the agent's log says why."))
+
+class UnstorableError(Exception):
+    """A fault in bearingwatch, and not in the disk, kept a batch from being committed."""
 
 
 class Pipeline:
-    """Each method commits, or raises what the disk did, after which it must be built again."""
+    """Each method commits or raises. After it has raised, it must be built again."""
 
     def __init__(
         self,
@@ -55,32 +56,30 @@ class Pipeline:
         self._intake = Intake(database.connection, settings, self.fleet, self._draft, lasting)
         self.router = self._intake.router
         with self._commit():
-            self.fleet.welcome_back(time.time())
-        monitors = (member.monitor for member in self.fleet.members.values())
-        lasting.statuses = {each.name: each.status for each in monitors if each.status}
+            self.fleet.load(time.time())
+            loaded = self._draft.statuses
+        lasting.statuses = loaded  # Those of sensors that have left the settings go.
 
     def handle(self, batch: Sequence[Inbound]) -> None:
-        with self._commit():
-            for message in batch:
-                self._intake.take(message, is_alone=len(batch) == 1)
-            self._intake.finish()
-        for message in batch:
-            if message.reply and not message.reply.done():
-                message.reply.set_result(_UNANSWERED)
+        """Raises UnstorableError if what a message led to cannot be committed."""
+        try:
+            with self._commit():
+                for message in batch:
+                    self._intake.take(message, is_alone=len(batch) == 1)
+                self._intake.finish()
+        except Exception as error:
+            if is_disk_fault(error):
+                raise
+            raise UnstorableError from error
 
     def tick(self, listening_since_s: float | None) -> None:
         """Act on silences and timeouts. `listening_since_s` is monotonic, or None if deaf."""
         now_s, listened_s, intake = time.time(), self._lasting.listened_s, self._intake
         with self._commit(always=listened_s - self._stored_listened_s > self._forgettable_s):
-            for name, member in self.fleet.members.items():
-                silent_s = listened_s - (member.ledger.heard_s or 0.0)
-                try:
-                    assessment = member.monitor.tick(now_s, silent_s)
-                except Exception:
-                    log.exception("%s: its monitor met a fault; please report it", name)
-                    continue
-                if assessment:
-                    self.fleet.record(member, assessment)
+            for member, silent_s in self.fleet.due(now_s):
+                with intake.contained(member.name):
+                    if assessment := member.monitor.tick(now_s, silent_s):
+                        self.fleet.record(member, assessment)
             if listening_since_s is not None:
                 for key in intake.shelf.overdue(self._piece_timeout_s, listening_since_s):
                     intake.shelf.abandon(key, "the rest did not come in time")

@@ -11,7 +11,7 @@ from pathlib import Path
 from agent.errors import FrameError
 from agent.mqtt.inbox import Inbound
 
-DEATHS_TO_BLAME = 3  # A power cut or a kill may strike any message, but hardly one three times.
+DEATHS_TO_BLAME = 5  # A power cut or a kill may strike any message, but not one so often in turn.
 FILE_NAME = "in-hand"
 
 

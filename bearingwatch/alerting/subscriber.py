@@ -152,9 +152,14 @@ class Subscriber:
         is_lost = name in self._gateways.lost
         if self._interest.depends_on(health):
             log.warning("the gateway %s %s. %s", name, news, text)
-            title, tone = printable(f"Gateway {name} {news}"), "failure" if is_lost else "success"
             self._notify(
-                Notification(uuid.uuid4().hex, f"gateway {name}", title, printable(text), tone)
+                Notification(
+                    uuid.uuid4().hex,
+                    f"gateway {name}",
+                    printable(f"Gateway {name} {news}"),
+                    printable(text),
+                    "failure" if is_lost else "success",
+                )
             )
         self._spool.set_lost(name, is_lost)
 

@@ -46,6 +46,17 @@ def broker_with(folder, settings="", acl=None):
         yield server, client
 
 
+def send_with_unreadable_property(url, topic, payload, retain=False):
+    sender = make_client(BrokerSettings(url=url, protocol="5"))
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = ("source", "\ufeffplc")
+    sender.loop_start()
+    wait_for(sender.is_connected, "the sender")
+    sender.publish(topic, payload, 1, retain, properties).wait_for_publish()
+    sender.disconnect()
+    sender.loop_stop()
+
+
 def prepare(config, frames_by_sensor):
     """Commit frames with no broker, which leaves their results owed."""
     settings = load_settings(config)
@@ -93,13 +104,24 @@ def test_a_status_goes_whole_again_once_the_limit_is_lifted(tmp_path, protocol):
 
 
 def test_a_message_that_fits_in_no_form_is_set_aside_and_named(tmp_path):
-    with broker_with(tmp_path, "max_packet_size 600") as (server, client):
+    with broker_with(tmp_path, "max_packet_size 450") as (server, client):
         config = write_config(tmp_path, server.url, protocol="5")
         prepare(config, {"pump": FRAMES[: alarm_frame()], "fan": FRAMES[:1]})
         with agent_thread(config) as agent:
             client.status("fan", frame=1)
             assert "too large" in client.problem("cannot deliver on bearingwatch/sensors/pump/")
-            assert "600 bytes" in agent.obstacle()
+            assert "450 bytes" in agent.obstacle()
+
+
+def test_a_reply_that_is_too_large_holds_up_no_later_one(tmp_path, protocol):
+    with (
+        broker_with(tmp_path, "message_size_limit 1500") as (server, client),
+        agent_thread(write_config(tmp_path, server.url, protocol=protocol)) as agent,
+    ):
+        client.publish(TOPICS.sensor("pump", "command"), {"id": "x" * 1450, "action": "?"})
+        assert not client.latest(TOPICS.sensor("pump", "reply"), bool)["ok"]
+        assert client.command("pump", "relearn", id=2)["id"] == 2
+        assert agent.obstacle() is None
 
 
 def test_every_shorter_form_of_a_message_is_valid_and_keeps_the_news():
@@ -108,10 +130,10 @@ def test_every_shorter_form_of_a_message_is_valid_and_keeps_the_news():
     for leaf, message, news in (("status", last, "state"), ("alert", alert, "text")):
         schema = json.loads((ROOT / f"docs/schemas/{leaf}.json").read_text())
         payloads = list(forms(TOPICS.sensor("pump", leaf), encode(message)))
-        assert len(payloads[-1]) < min(1000, len(payloads[0]) / 2)
+        assert len(payloads[-1]) < min(900, len(payloads[0]) / 2)
         for each in map(json.loads, payloads):
             jsonschema.Draft202012Validator(schema).validate(each)
-            assert each[news] == getattr(message, news)
+            assert each[news][:100] == getattr(message, news)[:100]
 
 
 def test_a_refused_alert_stays_owed_across_a_restart_and_the_health_says_why(tmp_path, monkeypatch):
@@ -180,20 +202,19 @@ def test_a_broker_with_no_retained_messages_or_qos_1_is_used_and_named(tmp_path)
 
 @pytest.mark.parametrize("retain", [False, True])
 def test_a_property_that_paho_cannot_read_is_named_and_passed(tmp_path, mosquitto, client, retain):
-    sender = make_client(BrokerSettings(url=mosquitto.url, protocol="5"))
-    properties = Properties(PacketTypes.PUBLISH)
-    properties.UserProperty = ("source", "\ufeffplc")
     with agent_thread(write_config(tmp_path, mosquitto.url, protocol="5")):
-        sender.loop_start()
-        wait_for(sender.is_connected, "the sender")
         topic = TOPICS.sensor("pump", "frame")
-        sender.publish(topic, encode_binary(FRAMES[0]), 1, retain, properties).wait_for_publish()
-        sender.disconnect()
-        sender.loop_stop()
+        send_with_unreadable_property(mosquitto.url, topic, encode_binary(FRAMES[0]), retain)
         client.send("pump", FRAMES[1:2])
         client.status("pump", frame=2)
         assert "broker.protocol" in client.problem("U+FEFF")
     assert [each["frame"] for each in client.statuses("pump")][-1] == 2
+
+
+def test_a_command_that_listens_names_a_property_that_paho_cannot_read(mosquitto):
+    with Session(BrokerSettings(url=mosquitto.url, protocol="5"), ["plant/#"]) as session:
+        send_with_unreadable_property(mosquitto.url, "plant/x", b"1")
+        assert "U+FEFF" in wait_for(lambda: session.problem, "the cause")
 
 
 def test_a_huge_message_is_not_kept_and_under_mqtt_5_not_even_sent(configure, protocol, client):

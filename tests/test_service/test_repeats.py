@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from agent.frames.native import encode_binary
+from agent.mqtt import connection
 from agent.storage.journal import Journal
 from tests.harness.agents import SYNTHETIC, agent_thread, write_config
 from tests.harness.client import TOPICS, Client
@@ -55,6 +56,19 @@ def test_a_backlog_is_no_flood_but_a_flood_is(configure, client):
         client.send("pump", frames[40:])
         assert 46 <= settle(client)["frame"] < 60
     assert list(agent.counts.rejected) == ["flood"]
+
+
+def test_a_backlog_is_no_flood_on_a_gateway_that_is_slow_to_commit(configure, client, monkeypatch):
+    config, append = configure({"max_messages_per_s": 0.01}), Journal.append
+    with agent_thread(config):
+        pass
+    client.send("pump", small_frames(70))
+    monkeypatch.setattr(connection, "QUIET_S", 0.15)
+    monkeypatch.setattr(connection, "POLL_S", 0.02)
+    monkeypatch.setattr(Journal, "append", lambda *given: (time.sleep(0.25), append(*given)))
+    with agent_thread(config) as agent:
+        wait_for(lambda: agent.counts.rejected or agent.counts.events["frames"] == 70, "the end")
+    assert not agent.counts.rejected
 
 
 def test_overlapping_topics_count_a_frame_once(configure, client):

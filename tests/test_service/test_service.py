@@ -11,14 +11,19 @@ import jsonschema
 import pytest
 from jinja2 import Template
 
+from agent.frames.frame import Frame
 from agent.frames.native import encode_binary, encode_json
+from agent.monitor.monitor import Monitor
 from agent.mqtt.inbox import Inbound, Inbox
 from agent.service.logs import MOST_ALIKE, RepeatLimiter
+from agent.storage import logbook
+from agent.storage.database import reading
+from agent.text import iso_time
 from tests.harness.agents import ROOT, SYNTHETIC, agent_process, agent_thread, write_config
 from tests.harness.client import TOPICS, Client
-from tests.harness.fleets import HEALTHY
+from tests.harness.fleets import FAILING, HEALTHY
 from tests.harness.waiting import wait_for
-from tests.test_service.inputs import FRAMES, START_S, alone, as_json, fetch
+from tests.test_service.inputs import FRAMES, START_S, alone, as_json, fetch, small_frames
 
 
 def render(template, status):
@@ -123,6 +128,118 @@ def test_context_reaches_a_frame_and_is_no_rejected_message(configure, client):
     assert not agent.counts.rejected
 
 
+@pytest.mark.usefixtures("needs_mosquitto")
+@pytest.mark.parametrize(("qos", "loads"), [(1, [10, 20, 20]), (0, [None, None, 20])])
+def test_a_backlog_gets_the_context_of_its_own_time_or_none(configure, client, qos, loads):
+    config = configure({"id": "pump", "context": {"load": {"topic": "plc/amps"}}})
+    with agent_thread(config):
+        pass
+    client.session.publish("plc/amps", b"10", retain=True, qos=qos)
+    client.send("pump", small_frames(100)[:99])
+    client.session.publish("plc/amps", b"20", retain=True, qos=qos)
+    client.send("pump", small_frames(100)[99:])
+    with agent_thread(config):
+        client.status("pump", frame=100)
+        client.send("pump", small_frames(101)[100:])
+        client.status("pump", frame=101)
+    assert [each["load"] for each in client.statuses("pump")[-3:]] == loads
+
+
+def test_a_plc_says_how_fast_a_machine_turns_and_when_it_rests(configure, client):
+    context = {
+        "shaft_rpm": {"topic": "plc/{sensor}", "field": "hz", "scale": 30},
+        "running": {"topic": "plc/{sensor}/on"},
+    }
+    first, second = small_frames(2)
+    with agent_thread(configure({"context": context})):
+        client.publish("plc/pump", {"hz": 50})
+        client.send("pump", [first])
+        turning = client.status("pump", frame=1)
+        client.publish("plc/pump/on", b"OFF")
+        client.send("pump", [second])
+        assert client.status("pump", frame=2)["state"] == "stopped"
+    assert (turning["shaft_rpm"], turning["speed_source"]) == (1500, "context")
+    assert "running is missing" in str(turning["warnings"])
+
+
+def test_a_sensor_that_sends_only_levels_alarms_and_its_alarm_can_be_called_no_fault(
+    configure, client
+):
+    def send(numbers, rms):
+        for number in numbers:
+            levels = {"x": {"rms": rms * (1 + number % 5 / 100)}}
+            frame = {"time": START_S + 60 * number, "indicators": levels}
+            client.publish(TOPICS.sensor("fan", "frame"), frame)
+        return client.status("fan", frame=number)
+
+    def note(**fields):
+        client.publish(TOPICS.sensor("fan", "note"), fields | {"by": "kim"})
+        return client.latest(TOPICS.sensor("fan", "reply"), lambda each: each["id"] == fields["id"])
+
+    config = configure(sensors=[{"id": "fan", "interval_s": 60}])
+    with agent_thread(config):
+        assert send(range(1, 81), 0.1)["state"] == "healthy"
+        assert not note(id=1, no_fault=True)["ok"]
+        assert send(range(81, 101), 0.5)["alerts"][0]["kind"] == "damage"
+        assert note(id=2, text="New impeller")["ok"]
+        assert note(id=3, no_fault=True)["ok"]
+    with agent_thread(config) as agent:
+        assert send(range(101, 131), 0.5)["state"] == "healthy"
+    assert (client.alerts("fan")[-1]["event"], client.alerts("fan")[-1]["by"]) == ("cleared", "kim")
+    with reading(agent.settings.state_dir) as connection:
+        entries = [(each.action, each.text) for each in logbook.latest(connection, "fan")]
+    assert entries == [("no_fault", ""), ("note", "New impeller")]
+
+
+def test_on_one_machine_the_source_alarms_and_its_neighbour_gets_a_notice(configure, client):
+    config = configure({"machine": "mill"})
+    pairs = [
+        (source, Frame(own.samples + 0.4 * source.samples, time_s=source.time_s))
+        for source, own in zip(FRAMES, HEALTHY.frames(START_S), strict=True)
+    ]
+    for part in (pairs[:45], pairs[45:]):  # What each showed outlasts a restart.
+        with agent_thread(config):
+            for source, neighbour in part:
+                client.send("drive-end", [source])
+                client.send("far-end", [neighbour])
+            far_end = client.status("far-end", time=iso_time(neighbour.time_s))
+    assert client.statuses("drive-end")[-1]["state"] == "critical"
+    assert "neighbour" in [each["kind"] for each in far_end["notices"]]
+    assert client.alerts("far-end") == []
+    on_its_own = Monitor(FAILING.settings())
+    assert any(on_its_own.update(frame).alerts for _, frame in pairs)
+
+
+def test_two_entries_with_one_topic_are_both_served(configure, client):
+    entries = [
+        SYNTHETIC | {"id": name, "channels": [channel], "payload": {"topic": "plant/mill"}}
+        for name, channel in (("drive-end", "x"), ("far-end", "y"))
+    ]
+    with agent_thread(configure(sensors=entries)):
+        client.publish("plant/mill", encode_binary(small_frames(1, channels=2)[0]))
+        watched = [list(client.status(each["id"], frame=1)["features"]) for each in entries]
+    assert watched == [["x"], ["y"]]
+
+
+def test_a_shelf_ends_by_itself(configure, client):
+    with agent_thread(configure({"id": "pump", "silence_s": 0.1})):
+        client.status("pump", state="no_data")
+        assert client.command("pump", "shelve", duration_s=0.2)["ok"]
+        client.latest(TOPICS.sensor("pump", "alert"), lambda each: each["event"] == "updated")
+    assert [each["event"] for each in client.alerts("pump")] == ["raised", "shelved", "updated"]
+
+
+def test_a_frame_whose_result_cannot_be_stored_stops_no_other(configure, client, monkeypatch):
+    save, config = Monitor.save, configure()
+    monkeypatch.setattr(Monitor, "save", lambda each: 1 / 0 if each.name == "fan" else save(each))
+    with agent_thread(config) as agent:
+        for frame in FRAMES[:3]:
+            for name in ("fan", "pump"):
+                client.session.publish(TOPICS.sensor(name, "frame"), encode_binary(frame))
+        assert client.status("pump", frame=3) == as_json(alone()[2].status)
+    assert (agent.counts.rejected, agent.counts.events["frames"]) == ({"internal": 3}, 3)
+
+
 def test_silence_is_noticed(configure, client):
     with agent_thread(configure({"id": "pump", "silence_s": 0.1})):
         assert client.status("pump", state="no_data")["alerts"][0]["kind"] == "no_data"
@@ -170,7 +287,6 @@ def test_two_agents_share_a_broker_and_report_a_sensor_that_both_claim(configure
 
 
 def test_home_assistant_is_told_of_each_sensor(configure, client, broker):
-
     config = configure(
         {"id": "pump 7", "name": "Feed pump", "area": "Boiler house"}, home_assistant=True
     )
@@ -180,6 +296,7 @@ def test_home_assistant_is_told_of_each_sensor(configure, client, broker):
         ((topic, (device, *_)),) = wait_for(home.everything, "discovery").items()
     assert topic.startswith("homeassistant/device/bearingwatch_pump_7_")
     assert device["state_topic"] == TOPICS.sensor("pump 7", "status")
+    gateway = device["components"].pop("gateway")
     shown = {
         name: render(each["value_template"], status) for name, each in device["components"].items()
     }
@@ -194,6 +311,8 @@ def test_home_assistant_is_told_of_each_sensor(configure, client, broker):
         ]
         == status["rul"]["p10_s"]
     )
+    health = client.heard(gateway["state_topic"])[0]
+    assert (render(gateway["value_template"], health), gateway["expire_after"]) == ("ON", 100)
     assert shown["advice"] == " ".join(each["advice"] for each in status["alerts"])[:255]
     assert (device["device"]["name"], device["device"]["suggested_area"]) == (
         "Feed pump",
