@@ -24,6 +24,7 @@ from trainer.scoring.evaluation import Scores, evaluate
 from trainer.workers import Workers
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
+FOLDS = 5  # Of whole bearings.
 FLEETS, FLEET_SIZE, TEST_SIZE = 8, 40, 200
 TYPICAL_LIFE = 200
 
@@ -34,7 +35,7 @@ def held_out(title: str, lives: Sequence[Life], score_from: str) -> None:
         return [name, inputs, f"{scores['mae_s'] / 60:.1f}", *map("{:.2f}".format, others)]
 
     def overall(recipe: Recipe) -> dict[str, Scores]:
-        return evaluate(lives, recipe, Workers(None), score_from=score_from).overall
+        return evaluate(lives, recipe, Workers(None), folds=FOLDS, score_from=score_from).overall
 
     wear = overall(Recipe())
     rows = [row("constant", "", wear["constant"]), row("wear", "", wear["model"])]
@@ -121,14 +122,9 @@ def largest_forest() -> None:
 
 
 def main() -> None:
-    held_out(
-        "XJTU-SY, one bearing out", lives_in("xjtu-trends", "xjtu"), str(data() / "onsets.csv")
-    )
-    held_out(
-        "PRONOSTIA, one bearing out, under our alarms",
-        lives_in("PRONOSTIA", "pronostia"),
-        "alarm",
-    )
+    tables, waveforms = lives_in("xjtu-trends", "xjtu"), lives_in("PRONOSTIA", "pronostia")
+    held_out("XJTU-SY's tables, from model-labelled onsets", tables, str(data() / "onsets.csv"))
+    held_out("PRONOSTIA's waveforms, under our alarms", waveforms, "alarm")
     worth_of_censored_runs()
     largest_forest()
 

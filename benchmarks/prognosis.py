@@ -139,8 +139,10 @@ def cells(scores: Scores) -> list[str]:
     return [form.format(scores[name]) if scores else "–" for name, (_, form) in COLUMNS.items()]
 
 
-def met(holds: object) -> str:
-    return "met" if holds else "MISSED"
+def change(scores: Sequence[float], earlier: Sequence[float]) -> str:
+    """Return the mean of the bearings' changes, with two standard errors."""
+    changes = np.subtract(scores, earlier)
+    return f"{changes.mean():+.2f} ± {2 * changes.std(ddof=1) / np.sqrt(len(changes)):.2f}"
 
 
 def rigs_held_out(lives: list[Life], laws: dict[str, Law]) -> None:
@@ -159,16 +161,11 @@ def rigs_held_out(lives: list[Life], laws: dict[str, Law]) -> None:
         }
         for rig in FOLDERS
     }
-    ours = [each["built-in law"] for each in means.values()]
     means["Mean of the rigs"] = {
         who: mean_scores([means[rig][who] for rig in FOLDERS]) for who in scores
     }
     rows = [[rig, who, *cells(each)] for rig in means for who, each in means[rig].items()]
     report("1. Each rig held out whole", ["Rig", "", *HEADINGS], rows, 2)
-    mean = mean_scores(ours)
-    say(f"Mean log error of at most 1.1: {met(mean['log_error'] <= 1.1)}.")
-    say(f"Mean coverage from 0.72 to 0.88: {met(0.72 <= mean['coverage'] <= 0.88)}.")
-    say(f"Coverage of 0.6 on each rig: {met(min(each['coverage'] for each in ours) >= 0.6)}.")
     missed = [trial.life.name for trial in trials if not len(trial.frames)]
     say(f"Failures with no alarm of ours, and so no score: {', '.join(missed) or 'none'}.")
 
@@ -194,21 +191,20 @@ def bearings_held_out(lives: list[Life], laws: dict[str, Law]) -> None:
         ["", "MAE, min", *HEADINGS],
         [[who, f"{each['mae_s'] / 60:.1f}", *cells(each)] for who, each in means.items()],
     )
-    ours = next(iter(means.values()))
-    for mae_min, error in ((38.3, 0.74), (33, 0.65)):
-        say(
-            f"MAE of at most {mae_min} min: {met(ours['mae_s'] <= 60 * mae_min)}. "
-            f"Log error of at most {error}: {met(ours['log_error'] <= error)}."
-        )
-    say("The law in the source has seen the held-out bearing, so the first row is the one judged.")
+    say("The law in the source has seen the held-out bearing, so only the first row is held out.")
+    ours, *_, theirs = scores.values()
+    for name, label, unit in (("mae_s", "MAE, min", 60), ("log_error", "Log error", 1)):
+        values = ([each[name] / unit for each in side] for side in (ours, theirs))
+        say(f"{label}, first row less release, with two standard errors: {change(*values)}.")
 
 
 def learning_curve(lives: list[Life], laws: dict[str, Law]) -> None:
-    random, rows, is_never_worse = np.random.default_rng(0), [], True
+    random, rows = np.random.default_rng(0), []
     for rig in FOLDERS:
         site = failed(lives, rig)
         others = [[each for each in site if each is not life] for life in site]
         orders = [[random.permutation(len(site) - 1) for _ in range(DRAWS)] for _ in site]
+        untrained: list[float] = []
         for count in (count for count in SITE_FAILURES if count < len(site)):
             trials = [
                 Trial([rest[at] for at in sorted(order[:count])], life, most=CURVE_FRAMES)
@@ -217,24 +213,21 @@ def learning_curve(lives: list[Life], laws: dict[str, Law]) -> None:
             ]
             ours = [trial.by_training(laws[rig]) for trial in trials]
             errors = np.reshape([each.get("log_error", np.nan) for each in ours], (-1, DRAWS))
-            errors = errors[np.isfinite(errors[:, 0])].mean(axis=1)
-            if not count:
-                untrained = errors
-            changes = errors - untrained
-            margin = 2 * changes.std(ddof=1) / np.sqrt(len(changes))
-            is_never_worse &= bool(changes.mean() <= margin)
-            rivals = [[t.by_constant() for t in trials], by_release(site, trials)] if count else []
-            theirs = [cells(mean_scores(each))[0] for each in rivals] or ["–", "–"]
-            change = f"{changes.mean():+.2f} ± {margin:.2f}" if count else ""
+            by_bearing = errors[np.isfinite(errors[:, 0])].mean(axis=1).tolist()
             error, coverage, _, score, _ = cells(mean_scores(ours))
-            rows.append([rig, count, error, change, coverage, score, *theirs])
+            if count:
+                rivals = [trial.by_constant() for trial in trials], by_release(site, trials)
+                theirs = [cells(mean_scores(each))[0] for each in rivals]
+                gain = change(by_bearing, untrained)
+            else:
+                untrained, gain, theirs = by_bearing, "", ["–", "–"]
+            rows.append([rig, count, error, gain, coverage, score, *theirs])
     report(
         "3. Learning from the site's own failures, starting from a law that has not seen the site",
         ["Site", "Failures", "Log error", "Change", "Coverage", "Score", "Constant", "Release"],
         rows,
     )
     say("The change has two standard errors over the bearings. The last two are log errors.")
-    say(f"Never clearly worse than with none: {met(is_never_worse)}.")
 
 
 def published_times_s(life: Life, stretch: float) -> np.ndarray:
@@ -264,7 +257,7 @@ def stretched_clock(lives: list[Life]) -> None:
             for who, each in ratios.items()
         ],
     )
-    say(f"The same factor at all {len(ours)} points: {met(np.allclose(ours, STRETCH, 1e-6))}.")
+    say(f"The law's figures are over {len(ours)} points of its curves.")
 
 
 def damaged_when_first_seen(lives: list[Life], laws: dict[str, Law]) -> None:

@@ -57,8 +57,11 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         inputs, rul = None, last
         if observation.judged:
             inputs = self._inputs(observation, sensor)
-            estimate = self._damaged if observation.alarmed else self._sound
-            rul = estimate(observation, inputs, sensor, self._usable(model, inputs, warnings))
+            model = self._usable(model, inputs, warnings)
+            if observation.alarmed:
+                rul = self._damaged(inputs, model)
+            else:
+                rul = self._sound(observation, inputs, sensor, model)
         elif last and last.basis == "l10" and observation.alarmed:  # As version 1 stored it.
             rul = None
         return rul and with_dates(rul, self.duty, observation.time_s, sensor.planning), inputs
@@ -96,9 +99,7 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
             return None
         return publishable(l10_curve(life_s, inputs["age_s"]), "end_of_life", "rating")
 
-    def _damaged(
-        self, seen: Observation, inputs: Inputs, _sensor: SensorSettings, model: Model | None
-    ) -> RemainingLife:
+    def _damaged(self, inputs: Inputs, model: Model | None) -> RemainingLife:
         """A model that has given way stays aside while the alarm lasts, or figures would flap."""
         self.has_seen_damage = True
         if model is None or not model.knows_damage:
@@ -110,17 +111,17 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         else:
             curve = BUILT_IN.curve(inputs)
             rul = publishable(curve, "end_of_life", "built_in", outside_training=self.left_training)
-        is_found, is_young = seen.damaged_when_first_seen, inputs["damage_s"] < FIRST_LOOK_S
+        return structs.replace(rul, since_onset_s=inputs["damage_s"], caveats=self._caveats(inputs))
+
+    def _caveats(self, inputs: Inputs) -> list[str]:
+        is_found, is_young = bool(inputs["found_damaged"]), inputs["damage_s"] < FIRST_LOOK_S
+        is_collapsing = inputs["surge"] > COLLAPSE_SURGE
         caveats = {
             "model_set_aside": bool(self.left_training),
             "damaged_when_first_seen": is_found,
-            "too_early": is_found and is_young and not inputs["surge"] > COLLAPSE_SURGE,
+            "too_early": is_found and is_young and not is_collapsing,
             "age_unknown": not inputs["age_known"],
-            "collapsing": inputs["surge"] > COLLAPSE_SURGE,
+            "collapsing": is_collapsing,
             "steady": self.course.is_steady and not is_young,
         }
-        return structs.replace(
-            rul,
-            since_onset_s=inputs["damage_s"],
-            caveats=[name for name, holds in caveats.items() if holds],
-        )
+        return [name for name, holds in caveats.items() if holds]

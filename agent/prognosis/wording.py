@@ -13,12 +13,17 @@ TOO_EARLY = "too early to tell"
 CAVEATS = {
     "damaged_when_first_seen": "The damage was there when watching began, so its pace is "
     "little known.",
-    "model_set_aside": "This machine is outside the trained model's experience, so the built-in "
-    "law is used.",
+    "model_set_aside": "The model is not used, because it was not trained on such a case.",
     "too_early": "Inspect the bearing, and do not wait for a figure.",
     "age_unknown": "The bearing's age is not stated, which widens the range.",
-    "steady": "The damage has not grown of late. The estimate lengthens while that lasts.",
+    "steady": "The damage has not grown recently. The estimate lengthens while that lasts.",
     "collapsing": "The level is rising fast.",
+}
+_INPUT_WORDS = {
+    "age_s": "age",
+    "shaft_rpm": "speed",
+    "normal_level": "normal vibration level",
+    "rise": "vibration level",
 }
 
 
@@ -38,8 +43,9 @@ class LifeSummary(NamedTuple):
 
 def shown_life(status: Status) -> LifeSummary:
     """Return what the page, the terminal and reports show. Velocity alone is no bearing damage."""
-    reasons = {alert.reason for alert in status.alerts if alert.kind == "damage"}
-    return life_summary(status.rul, "healthy" if reasons == {"velocity"} else status.condition)
+    if {alert.reason for alert in status.alerts if alert.kind == "damage"} == {"velocity"}:
+        return LifeSummary("no bearing damage seen", "", "", "")
+    return life_summary(status.rul, status.condition)
 
 
 def life_summary(rul: RemainingLife | None, condition: Condition) -> LifeSummary:
@@ -105,7 +111,9 @@ def plan_text(rul: RemainingLife) -> str:
 def caveat_text(rul: RemainingLife) -> str:
     """Return the sentences on where a figure comes from, and how far to trust it."""
     source = _source(rul)
-    if source == "rating":
+    if "too_early" in rul.caveats:
+        origin = ""  # No figure is shown.
+    elif source == "rating":
         origin = "A rating describes a batch of bearings, and knows nothing of this one."
     elif source == "built_in":
         origin = "This is running time, by a built-in law fitted on test rigs."
@@ -132,7 +140,5 @@ def _subject(rul: RemainingLife) -> str:
 
 
 def _outside_text(rul: RemainingLife) -> str:
-    return (
-        "No fleet life is shown, for this machine is outside the model's training in "
-        f"{', '.join(rul.outside_training)}."
-    )
+    inputs = ", ".join(_INPUT_WORDS.get(name, name) for name in rul.outside_training)
+    return f"No fleet life is shown, because the model was not trained on such a case ({inputs})."

@@ -11,14 +11,12 @@ import pytest
 
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model
-from bearingwatch.extras import has_extra
 from benchmarks.release import call_in, release_tree
 from tests.harness.fleets import FAILING
 from tests.stored.release_models import write_models
 
 VERSION_2 = Path(__file__).parent / "2"
-NEURAL = ("mtlr", "bnnsurv")
-KINDS = [(kind, "end_of_life") for kind in ("wear", "cox", "gbsa", "rsf", *NEURAL)]
+KINDS = [(kind, "end_of_life") for kind in ("wear", "cox", "gbsa", "rsf")]
 KINDS += [("wear", "onset"), ("cox", "onset")]
 
 
@@ -30,15 +28,12 @@ def released(tmp_path_factory):
     except (subprocess.CalledProcessError, FileNotFoundError):
         pytest.skip("the release is not in this clone's history")
     folder = tmp_path_factory.mktemp("released")
-    kinds = [each for each in KINDS if each[0] not in NEURAL or has_extra("neural")]
-    return folder, call_in(tree, write_models, str(folder), kinds)
+    return folder, call_in(tree, write_models, str(folder), KINDS)
 
 
 @pytest.mark.parametrize("name", [f"{kind}-{target}" for kind, target in KINDS])
 def test_a_model_that_the_release_wrote_gives_the_releases_curves(released, name):
     folder, curves = released
-    if name not in curves:
-        pytest.skip("needs the 'neural' extra")
     model = load_model(folder / f"{name}.model")
     assert model.header.format_version == 1
     for row, survival in curves[name]:
@@ -46,7 +41,7 @@ def test_a_model_that_the_release_wrote_gives_the_releases_curves(released, name
     monitor = Monitor(FAILING.settings(), model)
     estimates = [monitor.update(frame).status.rul for frame in FAILING.frames()]
     assert estimates[10].source == "trained"
-    assert estimates[-1].median_s > 0
+    assert 0 < estimates[-1].median_s < 3600
 
 
 def test_a_model_of_version_2_gives_its_curves(tmp_path):

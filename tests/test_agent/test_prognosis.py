@@ -84,6 +84,19 @@ def test_the_estimate_falls_in_the_frame_in_which_a_bearing_collapses():
     assert "collapsing" in collapsed.caveats
 
 
+def test_the_level_at_which_an_upgrade_meets_an_alarm_is_no_collapse():
+    forecast = Forecast.from_release(100 * 60.0, 0, [])
+    first, *_, later = said(list(course([1.2] * 220))[200:], forecast=forecast)
+    assert "collapsing" not in first.caveats
+    assert first.median_s == pytest.approx(later.median_s, rel=0.25)
+
+
+def test_new_damage_on_an_old_bearing_is_given_a_small_share_of_its_age():
+    age_s = 3650 * DAY_S
+    estimates = said(course([0.0] * 110, unwatched_s=age_s))
+    assert max(each.median_s for each in estimates[103:]) < age_s / 6
+
+
 def test_an_unknown_age_or_start_widens_the_range():
     known = said(course(GROWING, unwatched_s=0.0))[-1]
     unknown = said(course(GROWING))[-1]
@@ -113,7 +126,7 @@ def test_an_alarm_that_stands_level_for_years_promises_no_years():
     assert estimates[-1].median_s > 365 * DAY_S
     summary = life_summary(estimates[-1], "critical")
     assert "years" not in summary.line
-    assert "has not grown of late" in summary.caveat
+    assert "has not grown recently" in summary.caveat
 
 
 def test_an_alarm_that_returns_soon_keeps_its_onset_and_a_late_one_does_not():
@@ -144,7 +157,7 @@ def test_a_model_outside_its_training_gives_way_and_raises_no_risk_alert(model_f
     assert life_summary(sound, "healthy").line == "no damage seen"
     assert (damaged.source, damaged.outside_training) == ("built_in", sound.outside_training)
     assert failure_risk(damaged, planning).chance > 0.9
-    assert "built-in law is used" in life_text(damaged)
+    assert "The model is not used" in life_text(damaged)
 
 
 def shifts(days, onset_day):

@@ -14,8 +14,10 @@ from agent.prognosis.built_in import BUILT_IN
 from agent.prognosis.course import DamageCourse
 from agent.prognosis.observation import Observation
 from agent.settings.schema import SensorSettings, Settings
+from benchmarks.models import whole_life_scores
 from simulator.recordings.discovery import find_runs
 from simulator.recordings.runs import Run
+from tests.harness.fleets import removed_at
 from trainer.data import cache
 from trainer.data.lives import Life, extract_lives
 from trainer.models.fitting import fit
@@ -31,18 +33,18 @@ BARE = SensorSettings(id="*")
 SOUND = 40  # Frames before the onset.
 
 
-def life(damaged, end_rise=2.4, step_s=60.0, rig="", ending="failed"):
+def life(damaged, end_rise=2.4, step_s=60.0, rig="", ending="failed", sound=SOUND):
     """The level rises evenly for `damaged` frames. The sensor has no bearing and no speed."""
     course, rows = DamageCourse(), []
-    for frame in range(SOUND + damaged + 1):
-        rise, alarmed = end_rise * max(frame - SOUND, 0) / damaged, frame > SOUND + 2
+    for frame in range(sound + damaged + 1):
+        rise, alarmed = end_rise * max(frame - sound, 0) / damaged, frame > sound + 2
         seen = Observation(
             time_s=frame * step_s,
             age_s=frame * step_s,
             running=True,
             judged=True,
             alarmed=alarmed,
-            onset_age_s=SOUND * step_s if alarmed else None,
+            onset_age_s=sound * step_s if alarmed else None,
             rise=rise,
         )
         rows.append(course.update(seen, step_s))
@@ -76,6 +78,16 @@ def test_bearings_removed_late_in_their_damage_lengthen_the_estimates():
     failed, unseen = [life(30), life(40)], life(50)
     removed = [life(each, 0.5, ending="removed") for each in (300, 400, 500)]
     assert np.median(medians_s(unseen, failed + removed) / medians_s(unseen, failed)) > 1.1
+
+
+def test_censored_runs_lower_the_error():
+    frames = (10 + 100 * np.random.default_rng(0).weibull(2, (3, 30))).astype(int).tolist()
+    fleet, unseen = ([life(each // 3 + 4, sound=each) for each in row] for row in frames[:2])
+    fleet = [removed_at(each, 80.0 * age) for each, age in zip(fleet, frames[2], strict=True)]
+    failed = [each for each in fleet if each.ending == "failed"]
+    assert 10 <= len(failed) <= 20
+    kept, dropped = (whole_life_scores(fit(each, Recipe()), unseen) for each in (fleet, failed))
+    assert kept["MAE over all frames, min"] < dropped["MAE over all frames, min"]
 
 
 def test_time_before_a_bearing_was_watched_is_no_evidence_of_a_long_life():

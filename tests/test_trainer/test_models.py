@@ -6,9 +6,7 @@ import pytest
 from agent.errors import TrainingError
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model, save_model
-from benchmarks.models import censored_fleet, whole_life_scores
-from simulator.synthetic.lives import draw_fleet
-from tests.harness.fleets import FAILING, SMALL_RIG, life_of, removed_at
+from tests.harness.fleets import FAILING, removed_at
 from trainer.data.labels import labelled
 from trainer.data.rows import Rows, censored_at_random, rows_of, shared_features
 from trainer.models import classical, neural
@@ -124,15 +122,6 @@ def test_a_held_out_bearings_future_does_not_reach_its_estimates(lives):
     assert np.array_equal(
         first.estimates["model"].median_s, second.estimates["model"].median_s[:-1]
     )
-
-
-def test_censored_runs_lower_the_error():
-    fleet = censored_fleet(30, seed=0)
-    failed = [each for each in fleet if each.ending == "failed"]
-    unseen = [life_of(each) for each in draw_fleet(60, 999, rig=SMALL_RIG)]
-    assert 10 <= len(failed) <= 20
-    kept, dropped = (whole_life_scores(fit(each, Recipe()), unseen) for each in (fleet, failed))
-    assert kept["MAE over all frames, min"] < dropped["MAE over all frames, min"]
 
 
 def test_an_onset_model_gives_way_to_the_built_in_law_at_the_alarm(lives):
