@@ -13,6 +13,7 @@ from agent.detection.baseline import Comparison, Rise
 from agent.detection.detector import Verdict
 from agent.detection.level import WIDEST_MARGIN, LevelHistory
 from agent.detection.watched import WATCHED, Values
+from agent.indicators.signatures import SIGNATURES
 from agent.settings.schema import Sensitivity
 
 THRESHOLDS: dict[Sensitivity, float] = {"low": 27.0, "normal": 12.0, "high": 6.0}  # In nats.
@@ -25,6 +26,7 @@ QUIET_LEVEL = 0.7
 RISEN = 0.4  # Of a witness's margin. From here it bears out a band's share.
 
 YOUNG_WIDENING = 1.0  # At first a signature's spread is wider by this share.
+SPARSE_RISE = 2 / 3  # Of the least rise. A line that holds for days is no passing state.
 RUN_IN_RISE = math.log(2.0)
 WARM_UP_RISE = math.log(1.3)
 
@@ -49,20 +51,14 @@ class KlDetector:
         verdict = Verdict(self._threshold)
         if "level" not in comparison.rises:
             return verdict
-        widening = 1 + YOUNG_WIDENING * max(
-            1 - comparison.learned_frames / comparison.pace.learning, 0
-        )
-        level = comparison.rises["level"]
-        margin = min(self._margin("level", level), WIDEST_MARGIN)
-        reached = {"level": self._judge_level(level, margin, comparison, verdict)}
-        margins = {"level": margin}
+        margins = {name: self._margin(name, comparison) for name in comparison.rises}
+        reached = {"level": self._judge_level(margins["level"], comparison, verdict)}
         for name, rise in comparison.rises.items():
-            if name != "level":
-                margins[name] = margin = self._margin(name, rise) * widening
-                reached[name] = rise.sustained / margin
-                verdict.limits[name] = rise.centre + margin
-        for name, rise in comparison.rises.items():
-            if name != "level" and max(rise.typical, rise.latest) > UNEASY * margins[name]:
+            if name == "level":
+                continue
+            reached[name] = rise.sustained / margins[name]
+            verdict.limits[name] = rise.centre + margins[name]
+            if max(rise.typical, rise.latest) > UNEASY * margins[name]:
                 limit = margins[name] * _margins_needed(name, comparison, margins, verdict.accepted)
                 _judge_signature(name, rise, limit, verdict)
         divergences = {
@@ -71,18 +67,21 @@ class KlDetector:
         verdict.kl = dict.fromkeys(comparison.channels, divergences)
         return verdict
 
-    def _margin(self, name: str, rise: Rise) -> float:
+    def _margin(self, name: str, comparison: Comparison) -> float:
         """Return the rise at which an indicator's divergence reaches the threshold."""
-        return self._spreads * max(rise.spread, WATCHED[name].least_rise / NORMAL_SPREADS)
+        pace, least = comparison.pace, WATCHED[name].least_rise
+        if pace.is_sparse and name in SIGNATURES:
+            least *= SPARSE_RISE
+        margin = self._spreads * max(comparison.rises[name].spread, least / NORMAL_SPREADS)
+        if name == "level":
+            return min(margin, WIDEST_MARGIN)
+        youth = 1 - comparison.learned_frames / pace.learning
+        return margin * (1 + YOUNG_WIDENING * youth) if youth > 0 else margin
 
-    def _judge_level(
-        self, rise: Rise, margin: float, comparison: Comparison, verdict: Verdict
-    ) -> float:
+    def _judge_level(self, margin: float, comparison: Comparison, verdict: Verdict) -> float:
         """Fill in what the level says, and return how many margins it has risen by."""
-        state, slack = self._state, self._slack(comparison)
-        accepted = verdict.accepted = state.level.follow(
-            comparison.level, rise, margin, comparison.pace
-        )
+        state, rise, slack = self._state, comparison.rises["level"], self._slack(comparison)
+        accepted = verdict.accepted = state.level.follow(comparison, margin)
         growing, large = state.level.limits(
             comparison, accepted, margin, self._spreads / NORMAL_SPREADS
         )

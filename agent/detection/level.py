@@ -8,7 +8,7 @@ import math
 
 from msgspec import Struct
 
-from agent.detection.baseline import Comparison, Rise
+from agent.detection.baseline import Comparison
 from agent.detection.pace import Pace
 
 GROWING_RISE = math.log(1.5)  # More than warming up, or the seasons, do to a steady machine.
@@ -20,6 +20,7 @@ NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
 LARGEST_ACCEPTED = math.log(2.6)
 LEAST_STEP = math.log(1.12)
 TRIAL_SHIFTS = 60
+YOUNG_SHIFTS = 2
 STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
 
 
@@ -33,14 +34,16 @@ class LevelHistory(Struct, kw_only=True):
     peak: float | None = None  # Of the present rise.
     still_frames: int = 0
     calm_frames: int = 0
+    has_returned: bool = False  # To normal, for a moment, during the present rise.
     accepted: float | None = None  # The highest level that has proved to be a change.
     on_trial: float = 0.0  # The last step that was accepted, until the level falls or weeks pass.
     trial_frames: int = 0
     visited: float | None = None  # The peak of the last step that went away again.
 
-    def follow(self, level: float, rise: Rise, margin: float, pace: Pace) -> float:
-        """Take in a sustained level, and return how much of its rise is accepted as normal."""
-        centre = level - rise.sustained
+    def follow(self, comparison: Comparison, margin: float) -> float:
+        """Take in a frame, and return how much of the level's rise is accepted as normal."""
+        level, pace = comparison.level, comparison.pace
+        centre = level - comparison.rises["level"].sustained
         normal = centre if self.accepted is None else max(centre, self.accepted)
         step = level - max([normal, *self.records])
         self._keep_records(level, pace)
@@ -50,7 +53,7 @@ class LevelHistory(Struct, kw_only=True):
         if step > max(LEAST_STEP, margin / 2):
             self.step = max(self.step, step)
         if level - normal > margin:
-            self._hold(level, normal, centre, margin, pace)
+            self._hold(comparison, normal, centre, margin)
         elif self.peak is not None or self.step:
             self._subside(is_calm=level - normal < margin / 2, normal=normal, pace=pace)
         return max((centre if self.accepted is None else self.accepted) - centre, 0.0)
@@ -84,17 +87,29 @@ class LevelHistory(Struct, kw_only=True):
             self.records[-1] = max(self.records[-1], oldest)
             self.record_frames += 1
 
-    def _hold(self, level: float, normal: float, centre: float, margin: float, pace: Pace) -> None:
-        """Accept a step that has held still for a shift."""
+    def _hold(self, comparison: Comparison, normal: float, centre: float, margin: float) -> None:
+        """Accept a moderate step that has held still for a shift.
+
+        A young baseline may have seen nothing but light work. If the level goes back and forth
+        between that and the step, the step is the machine's real work, however large it is.
+        """
+        level, pace = comparison.level, comparison.pace
+        self.has_returned |= self.calm_frames > 0
         self.calm_frames = 0
         self.still_frames += 1
         if self.peak is None or level > self.peak + max(STILL, margin / 3):
             self.peak, self.still_frames = level, 0
+        if self.still_frames < pace.shift or not self.step:
+            return
         stepped = normal + self.step
-        is_step = self.step > 0 and self.peak - stepped < GROWING_RISE / 2
-        if self.still_frames >= pace.shift and is_step and stepped - centre < LARGEST_ACCEPTED:
+        if self.has_returned and comparison.learned_frames < YOUNG_SHIFTS * pace.shift:
+            self.accepted = self.peak
+        elif self.peak - stepped < GROWING_RISE / 2 and stepped - centre < LARGEST_ACCEPTED:
             self.on_trial, self.trial_frames = self.on_trial + self.step, TRIAL_SHIFTS * pace.shift
-            self.accepted, self.step, self.peak = stepped, 0.0, None
+            self.accepted = stepped
+        else:
+            return
+        self._end_rise()
 
     def _subside(self, *, is_calm: bool, normal: float, pace: Pace) -> None:
         """Accept a step that has come and gone twice. Damage does not do that."""
@@ -105,4 +120,7 @@ class LevelHistory(Struct, kw_only=True):
             if self.visited is not None:
                 self.accepted = max(min(self.visited, self.peak), normal)
             self.visited = self.peak
-        self.step, self.peak, self.calm_frames = 0.0, None, 0
+        self._end_rise()
+
+    def _end_rise(self) -> None:
+        self.step, self.peak, self.calm_frames, self.has_returned = 0.0, None, 0, False

@@ -24,6 +24,10 @@ class Pace(NamedTuple):
     shift: int  # Long enough for a machine to have gone through its usual work.
     interval_s: float
 
+    @property
+    def is_sparse(self) -> bool:
+        return self.interval_s >= SPARSE_INTERVAL_S
+
     def lasting(self, duration_s: float) -> int:
         """Return the frames in a duration, held between the persistence and twice that."""
         if duration_s <= self.persistence * self.interval_s:

@@ -17,7 +17,7 @@ IDLING = math.log(4)  # Below the normal level. Run-in and light load halve it, 
 RESTING = math.log(8)  # The same for rest, on any sensor,
 FAINTLY_RESTING = math.log(2.5)  # and for a level that may be a sensor's noise.
 NEAR_FLOOR = math.log(2.5)  # Machines nearby shake a resting one this much above the noise.
-STARTING = math.log(3)
+STARTING = math.log(2.5)  # A leap this large may be the first sight of real work.
 
 QUIET_SENSOR_G = 0.01  # Most MEMS sensors have less noise than this,
 NOISY_SENSOR_G = 0.03  # the cheap ones less than this,

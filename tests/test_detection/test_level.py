@@ -73,6 +73,15 @@ def test_a_staircase_of_moderate_steps_ends_in_an_alarm():
     assert found[-1].status.state in ("degrading", "critical")
 
 
+def test_work_that_follows_a_first_morning_of_light_work_does_not_stand_as_an_alarm():
+    found = daily(np.concatenate([np.full(30, 0.2), np.tile(np.repeat([1, 0.2], [20, 3]), 20)]))
+    assert {each.status.state for each in found[3 * DAY :]} == {"healthy"}
+
+
+def test_a_large_step_stands_as_an_alarm():
+    assert states(daily(np.repeat([1, 3.2], [DAY // 2, 20 * DAY])))[-1] == "degrading"
+
+
 def test_a_collapse_is_critical_at_its_second_frame_and_one_blow_is_nothing():
     found = follow(rows(np.repeat([1, 15, 1, 15], [150, 1, 20, 5])))
     assert states(found) == ["learning", "healthy", "critical"]
