@@ -6,10 +6,12 @@ import sys
 
 import pytest
 from msgspec import inspect
+from typer.main import get_command
 
-from agent.messages import Command, RemainingLife, Status
+from agent.messages import Command, Note, RemainingLife, Status
 from agent.settings.loading import load_settings
 from agent.settings.schema import Settings
+from bearingwatch.cli import app
 from tests.harness.agents import ROOT, agent_thread, write_config
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING
@@ -35,8 +37,9 @@ def field_names(info):
     return {name for part in parts if part for name in field_names(part)}
 
 
-def words_in_code(page):
-    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text_of(page)))))
+def words_in_code(*pages):
+    code = [each for page in pages for each in re.findall(r"`([^`\n]+)`", text_of(page))]
+    return set(re.findall(r"\w+", " ".join(code)))
 
 
 def test_the_subscriber_prints_the_agents_alerts(tmp_path, broker, client):
@@ -69,19 +72,38 @@ def test_the_example_settings_are_whole(tmp_path):
 
 
 def test_every_setting_is_in_the_manual():
-    assert field_names(inspect.type_info(Settings)) - words_in_code("settings.md") == set()
+    documented = words_in_code("settings.md", "payloads.md", "bearings.md")
+    assert field_names(inspect.type_info(Settings)) - documented == set()
 
 
-@pytest.mark.parametrize("message", [Status, RemainingLife, Command])
+@pytest.mark.parametrize("message", [Status, RemainingLife, Command, Note])
 def test_every_field_is_in_the_manual(message):
     assert set(message.__struct_fields__) - words_in_code("messages.md") == set()
+
+
+def test_every_command_is_in_the_manual():
+    named = re.findall(r"`([\w-]+)", text_of("commands.md"))
+    assert set(get_command(app).commands) - set(named) == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_shown_exist_and_have_the_options_shown(page):
+    text = page.read_text("utf-8").replace("\\\n", " ")
+    code = "\n".join(map("".join, re.findall(r"```sh\n(.*?)```|`([^`\n]+)`", text, re.S)))
+    for line in re.findall(r"(?:^|[|/] ?)bearingwatch ([a-z][^#|>&\n]*)", code, re.M):
+        command, words = get_command(app), line.split()
+        while hasattr(command, "commands") and words:
+            assert words[0] in command.commands, line
+            command = command.commands[words.pop(0)]
+        known = {name for each in command.params for name in (*each.opts, *each.secondary_opts)}
+        assert set(re.findall(r"(?<= )--[a-z-]+", line)) <= {*known, "--help"}, line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
-        assert target.exists()
+        assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]

@@ -199,25 +199,24 @@ def _order(site: Site, names: list[str], action: Action, remark: str | None, **f
     def remarks() -> Note:
         return Note(id=new_command_id(), text=remark or "", by=fields["by"])
 
-    # The remark goes first, so that one on a replacement stays with the old bearing.
-    _send(
-        site,
-        names,
-        *([remarks] if remark else []),
-        lambda: Command(id=new_command_id(), action=action, **fields),
-    )
+    def command() -> Command:
+        return Command(id=new_command_id(), action=action, **fields)
+
+    makers: list[Callable[[], Command | Note]] = [command, remarks] if remark else [command]
+    # A remark on a replacement is about the old bearing, so it goes first.
+    _send(site, names, *(reversed(makers) if action == "replace" else makers))
 
 
 def _send(site: Site, names: list[str], *makers: Callable[[], Command | Note]) -> None:
     """Send each sensor its messages, then show the replies. Raises if any is a refusal or late."""
-    topics, owed, refusals = site.topics, dict[str | int | None, str](), []
+    topics, owed, refusals = site.topics, dict[str | int | None, str](), list[str]()
     replies = topics.sensor(names[0] if len(names) == 1 else "+", "reply")
     with Session(site.broker, [replies]) as session:
         for name in names:
             for message in (make() for make in makers):
                 owed[message.id] = name
-                leaf = "note" if isinstance(message, Note) else "command"
-                session.confirm(session.publish(topics.sensor(name, leaf), encode(message)))
+                topic = topics.sensor(name, "note" if isinstance(message, Note) else "command")
+                session.confirm(session.publish(topic, encode(message)))
         deadline_s = time.monotonic() + REPLY_TIMEOUT_S
         while owed and (received := session.receive(deadline_s - time.monotonic())):
             reply = read_message(received.payload, Reply)

@@ -18,6 +18,7 @@ from bearingwatch.terminal import console, say, say_json, say_table
 from bearingwatch.terminal.messages import state_text, when
 
 _FIRST_TO_GO = ("Area", "Last status", "Name", "mm/s", "Act by")  # On a narrow terminal.
+_WRAPS_AT = 24  # Characters. A longer cell may take a second line.
 _CSV_HEADINGS = (
     *("sensor", "name", "area", "machine", "state", "condition", "fault", "velocity_mm_s"),
     *("iso_zone", "life", "life_p10_s", "life_median_s", "life_p90_s", "life_caveat", "act_by"),
@@ -56,7 +57,8 @@ def write_table(sightings: list[Sighting]) -> None:
     rows = [_cells(each) for each in sightings]
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     if (screen := console()).is_terminal:
-        widths = {each: max(len(each), *(len(row[each]) for row in rows)) + 2 for each in headings}
+        longest = {each: max(len(each), *(len(row[each]) for row in rows)) for each in headings}
+        widths = {each: min(length, _WRAPS_AT) + 2 for each, length in longest.items()}
         for heading in _FIRST_TO_GO:
             if sum(widths.values()) > screen.width:
                 widths.pop(heading, None)
@@ -100,7 +102,9 @@ def _cells(sighting: Sighting) -> dict[str, str | Text]:
 def _csv_fields(sighting: Sighting) -> dict[str, object]:
     status = sighting.status
     life, rul, planned = shown_life(status), triage.countdown(status), triage.planned_life(status)
+    velocity = triage.present_velocity_mm_s(status)
     return msgspec.structs.asdict(status) | {
+        "velocity_mm_s": velocity and round(velocity, 2),
         "life": life.line,
         "life_p10_s": rul and rul.p10_s and round(rul.p10_s),
         "life_median_s": rul and rul.median_s and round(rul.median_s),

@@ -63,6 +63,9 @@ class Timeline:
                 f"{name}: {counts['frames']} frames, {counts['stopped']} stopped and {alarmed} "
                 f"under alarm. Age {duration(status.age_s)}. Alerts raised: {counts['raised']}."
             )
+            life = shown_life(status)
+            sentences = filter(None, (f"At the end: {life.line}.", life.plan, life.caveat))
+            say_indented(" ".join(sentences), style=None)
         say()
 
     def _say_headings(self, first: Status) -> None:
@@ -70,7 +73,7 @@ class Timeline:
         clock = "Time, UTC" if is_date(first.time) else "From the start"
         figures = f"{'RMS, g':>7} {'mm/s':>7} {'rpm':>6}"
         say(
-            f"{clock:<16} {self._name('Sensor')}{'Frame':>6} {figures}  {'State':<12} Finding",
+            f"{clock:<16} {self._name('Sensor')}{'Frame':>6} {figures}  {'State':<12} Fault",
             "dim",
         )
 
@@ -88,12 +91,12 @@ class Timeline:
         velocity = "-" if status.velocity_mm_s is None else f"{status.velocity_mm_s:.1f}"
         velocity += f" {status.iso_zone}" if status.iso_zone else ""
         rpm = f"{status.shaft_rpm:.0f}" if status.shaft_rpm else "-"
-        finding = filter(None, (status.fault, shown_life(status).line))
         line = Text.assemble(
             (f"{when(status.time):<16} ", "dim"),
             (self._name(status.sensor), "bold"),
             f"{status.frame:>6} {rms:>7} {velocity:>7} {rpm:>6}  ",
             state_text(status.state, 12),
-            " " + ", ".join(finding),
+            f" {status.fault or ''}",
         )
+        line.rstrip()
         say(line)

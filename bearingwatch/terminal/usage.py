@@ -78,10 +78,11 @@ def _option_row(option: Any, kind: Any) -> tuple[str, str]:
     default = option.show_default if isinstance(option.show_default, str) else option.default
     sentences = [
         option.help,
-        choices and f"One of {', '.join(choices)}.",
-        option.multiple and "May be repeated.",
+        f"One of {', '.join(choices)}." if choices else None,
+        "May be repeated." if option.multiple else None,
         option.envvar and f"Also read from {option.envvar}.",
-        "Required." if option.required else default not in (None, "") and f"Default: {default}.",
+        "Required." if option.required else None,
+        None if option.required or default in (None, "") else f"Default: {default}.",
     ]
     value = option.metavar or ("CHOICE" if choices else placeholder)
     return f"{names} {value}", " ".join(filter(None, sentences))
