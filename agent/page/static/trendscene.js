@@ -3,6 +3,7 @@
 import { floats } from "./api.js";
 import { timeTicks } from "./axes.js";
 import { author } from "./log.js";
+import { median } from "./spectrum.js";
 import { clock, number, plural, words } from "./text.js";
 
 const SHADED = ["degrading", "critical", "sensor_fault"];
@@ -65,20 +66,23 @@ function paintStates(pen, trend) {
     pen.span(from, to, state, 0.35);
     pen.strip(from, to, state);
   });
-  shade((index) => Math.round(4 * trend.stopped[index]), (quarters, from, to) => quarters && pen.span(from, to, "stopped", quarters / 4));
+  shade((index) => Math.floor(4 * trend.stopped[index]), (quarters, from, to) => {
+    if (quarters === 4) pen.span(from, to, "veil"); // It fades the line that passes over the stop.
+    if (quarters) pen.span(from, to, "stopped", quarters / 4);
+  });
 }
 
+const pairs = (trend, places, values) => places.map((index) => [trend.times[index], values[index]]);
+
 function paintCurve(pen, trend, curve, className, floor) {
-  const pairs = (places, values) => places.map((index) => [trend.times[index], values[index]]);
   for (const places of floor !== undefined && curve.normal ? stretches(trend, curve.normal, false) : []) {
-    const top = pairs(places, curve.normal);
+    const top = pairs(trend, places, curve.normal);
     pen.between([top[0], top.at(-1)].map(([x]) => [x, floor]), top, "normal");
     pen.line(top, "normal");
   }
-  for (const places of stretches(trend, curve.high, true)) pen.line(pairs(places, curve.high), "stopped fine");
   for (const places of stretches(trend, curve.high, false)) {
-    pen.between(pairs(places, curve.low), pairs(places, curve.high), className);
-    pen.line(pairs(places, curve.high), className);
+    pen.between(pairs(trend, places, curve.low), pairs(trend, places, curve.high), className);
+    pen.line(pairs(trend, places, curve.high), className);
   }
 }
 
@@ -87,8 +91,10 @@ function yRange(trends, key, x, limits, log) {
     some.flatMap((trend) => [...(trend.curves[key][name] ?? [])].filter((value, at) => !Number.isNaN(value) && trend.end_s[at] >= x[0] && trend.start_s[at] <= x[1]));
   const [lows, highs] = [within("low", trends), within("high", trends)];
   const highest = Math.max(...highs, 0) || 1;
-  // A limit far above the data would flatten it, and is left out.
-  const top = Math.max(highest, ...[...within("normal", trends.slice(0, 1)), ...limits].filter((value) => value < 4 * highest));
+  // The usual top of the normal range is always in view. A limit far above both would flatten them.
+  const normals = within("normal", trends.slice(0, 1));
+  const needed = Math.max(highest, median(normals));
+  const top = Math.max(needed, ...[...normals, ...limits].filter((value) => value < 4 * highest));
   if (!log) return [Math.min(0, ...lows), 1.08 * top];
   return [Math.max(Math.min(top, ...lows.filter((value) => value > 0)), top / 10 ** LOG_DECADES) / 1.3, 1.3 * top];
 }
@@ -118,10 +124,11 @@ export function trendScene(all, key, { x, whole, marks, limits = {}, log = false
   const amount = (value) => `${number(value)} ${unit}`.trim();
 
   function paint(pen) {
-    paintStates(pen, all[0]);
     for (const trend of [...trends].reverse()) {
       paintCurve(pen, trend, trend.curves[key], `series-${all.indexOf(trend)}`, trend === own ? y[0] : undefined);
     }
+    paintStates(pen, all[0]);
+    for (const places of stretches(own, high, true)) pen.line(pairs(own, places, high), "stopped fine");
     for (const [severity, value] of Object.entries(limits)) pen.horizontal(value, `${severity} ${value}`, severity);
     for (const mark of marks.filter((each) => pen.shows(each.at))) {
       pen.vertical(mark.at, mark.tone);
