@@ -43,7 +43,7 @@ _REMARK = re.compile(  # What people put in brackets beside units.
     r"|a\.?u\.?|none|hor\w*|vert\w*|axial|radial|tangential|raw|filtered|left|right|top|bottom"
     r"|front|rear|inboard|outboard|motor|pump|fan|gearbox|bearing|housing|spindle|input|output"
     r"|acc\w*|vib\w*|amplitude|signal|data|value|waveform|measured|scaled|calibrated|mems|iepe|icp"
-    r"|healthy|normal|faulty?|baseline|reference|new|old|peak|pk|mean|avg|max|overall"
+    r"|healthy|normal|faulty?|baseline|reference|new|old|peak|pk|mean|avg|max|overall|trigger"
 )
 _SEVERAL_WORDS = re.compile(r"[^\W_]+(?:[ ,_#-]+[^\W_]+)+")
 _FREQUENCY_WORDS = {"f", "freq", "frequency", "frequenz", "order", "orders"}

@@ -1,16 +1,19 @@
 """Whatever the bytes, a file gives its content or a refusal."""
 
+import struct
 from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from agent.errors import RecordingError
 from simulator.recordings.manifest import read_manifest
 from simulator.recordings.trends import is_trend_table, read_trend
 from tests.test_recordings.files import (
     SOUND_FILES,
+    G,
     frame_in,
 )
 
@@ -39,3 +42,12 @@ def test_any_damage_to_a_file_gives_its_content_or_a_refusal(tmp_path, name):
         read_in_every_way(path)
 
     read()
+
+
+@pytest.mark.parametrize("code", [0, 14, 200])
+def test_a_matlab_element_of_an_impossible_type_is_refused_and_crashes_nothing(tmp_path, code):
+    savemat(path := tmp_path / "a.mat", {"x": G})
+    doubles = struct.pack("<II", 9, G.nbytes)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", code, G.nbytes)))
+    with pytest.raises(RecordingError, match="damaged"):
+        frame_in(path)

@@ -1,6 +1,7 @@
 """The formats of instruments and of other programs."""
 
 import struct
+from functools import partial
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ def struct_array(*rows):
     return np.array(list(rows), [("Name", object), ("Data", object), ("Unit", object)])
 
 
-@pytest.mark.parametrize("save", [savemat, save_v73])
+@pytest.mark.parametrize("save", [savemat, partial(savemat, do_compression=True), save_v73])
 @pytest.mark.parametrize(
     "variables",
     [
@@ -110,3 +111,10 @@ def test_a_format_that_is_not_read_is_named(tmp_path, name, start, kind):
     (tmp_path / name).write_bytes(start + bytes(99))
     with pytest.raises(RecordingError, match=f"{kind}.* is not read"):
         find_runs([tmp_path / name])
+
+
+def test_a_labview_file_of_a_spectrum_is_named_as_such(tmp_path):
+    WRITERS["a.lvm"](path := tmp_path / "a.lvm")
+    path.write_bytes(path.read_bytes().replace(b"X0\t", b"X_Dimension\tFrequency\r\nX0\t"))
+    with pytest.raises(RecordingError, match="is a spectrum"):
+        frame_in(path)

@@ -10,6 +10,7 @@ from agent.errors import RecordingError
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc")
 IMS_NAME = re.compile(r"\d{4}(\.\d\d){5}")
 READ = "CSV and other delimited text, WAV, .npy, MATLAB, TDMS, UFF 58 and LabVIEW text"
+IS_SPECTRUM = "is a spectrum, which is not read; export the waveform"
 
 FORMATS = {
     ".wav": "WAV",

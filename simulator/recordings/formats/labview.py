@@ -11,7 +11,7 @@ from agent.frames.stamps import time_of_day_s
 from simulator.recordings.counting import is_counting
 from simulator.recordings.delimited.lines import read_bytes
 from simulator.recordings.facts import facts_of
-from simulator.recordings.formats.kinds import library
+from simulator.recordings.formats.kinds import IS_SPECTRUM, library
 from simulator.recordings.formats.signals import Signal, add_signals
 from simulator.recordings.recording import Recording
 
@@ -23,6 +23,8 @@ def read_labview(recording: Recording) -> None:
     file = library("lvm_read", recording.path).read_str(text)  # Its `read` would use a pickle.
     segments = [file[number] for number in range(file["Segments"])]
     first, rows = segments[0], [segments[0]["data"]]
+    if "Frequency" in first.get("X_Dimension", ()):
+        raise RecordingError(f"{recording.path} {IS_SPECTRUM}")
     for segment in segments[1:]:
         if not _continues(first, sum(map(len, rows)), segment):
             log.warning("%s: only the first unbroken stretch is used", recording.path)
@@ -42,7 +44,9 @@ def read_labview(recording: Recording) -> None:
             signals.append(Signal(name, values, next(units, None)))
     add_signals(recording, signals)
     step_s = next((each for each in steps_s if not math.isnan(each)), None)
-    recording.add_facts(facts_of([("dt", step_s)], recording.path))
+    is_rounded = step_s is not None and round(step_s, 6) == step_s  # As 0.000039 is.
+    if recording.sample_rate_hz is None or not is_rounded:
+        recording.add_facts(facts_of([("dt", step_s)], recording.path))
 
 
 def _continues(first: dict[str, Any], samples: int, segment: dict[str, Any]) -> bool:

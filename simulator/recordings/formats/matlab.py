@@ -1,5 +1,6 @@
 """MATLAB files, whose signals and facts may lie at any depth in structs and cells."""
 
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from agent.errors import RecordingError
 from agent.settings.units import unit_named
 from simulator.recordings.facts import facts_of
+from simulator.recordings.formats import matlab_v5
 from simulator.recordings.formats.kinds import library
 from simulator.recordings.formats.signals import MOST_SIGNALS, Signal, add_signals, signals_of
 from simulator.recordings.recording import Recording
@@ -29,7 +31,8 @@ def read_matlab(recording: Recording) -> None:
     else:
         from scipy.io import loadmat
 
-        variables = loadmat(recording.path, simplify_cells=True)
+        data = matlab_v5.checked(recording.path.read_bytes())
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
     signals: list[Signal] = []
     pairs: list[tuple[str, object]] = []
     for name, value, unit in _leaves("", variables, None, 0):

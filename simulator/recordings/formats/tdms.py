@@ -9,7 +9,7 @@ from agent.errors import RecordingError
 from agent.frames import limits
 from agent.frames.stamps import parse_time
 from simulator.recordings.facts import facts_of
-from simulator.recordings.formats.kinds import library
+from simulator.recordings.formats.kinds import IS_SPECTRUM, library
 from simulator.recordings.formats.signals import Signal, add_signals
 from simulator.recordings.recording import Recording
 
@@ -24,14 +24,18 @@ def read_tdms(recording: Recording) -> None:
         if file.file_status.incomplete_final_segment:
             raise RecordingError(f"{recording.path} is cut short")
         signals: dict[str, Signal] = {}
-        pairs = list(file.properties.items())
+        pairs, has_spectrum = list(file.properties.items()), False
         for group in file.groups():
             pairs += group.properties.items()
             for channel in group.channels():
                 if channel.name in signals:
                     log.warning("%s: %s is left out", recording.path, channel.path)
+                elif str(channel.properties.get("wf_xunit_string")).lower() == "hz":
+                    has_spectrum = True
                 elif len(channel) > 1 and channel.dtype.kind in "fiuM":
                     signals[channel.name] = _tdms_signal(recording, channel)
+    if has_spectrum and not signals:
+        raise RecordingError(f"{recording.path} {IS_SPECTRUM}")
     add_signals(recording, list(signals.values()))
     recording.add_facts(facts_of(pairs, recording.path))
 

@@ -11,6 +11,7 @@ from simulator.recordings.counting import is_counting
 from simulator.recordings.delimited.table import Table, read_table
 from simulator.recordings.delimited.times import parse_times
 from simulator.recordings.facts import facts_of, pairs_above
+from simulator.recordings.formats.kinds import IS_SPECTRUM
 from simulator.recordings.headers import read_header
 from simulator.recordings.recording import Channel, Recording
 
@@ -50,7 +51,7 @@ def _add_numbers(recording: Recording, table: Table, text: str, values: Floats) 
     """A slow quantity, such as a temperature, may be given on some rows only."""
     header, is_there = read_header(text), np.isfinite(values)
     if header.is_frequency and is_counting(values):
-        raise RecordingError(f"{table.path} is a spectrum, which is not read; export the waveform")
+        raise RecordingError(f"{table.path} {IS_SPECTRUM}")
     if is_there.all():
         recording.add_column(text, values)
     elif not (header.is_other_quantity or header.is_load):

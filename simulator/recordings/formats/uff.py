@@ -50,6 +50,7 @@ def _uff_signal(recording: Recording, found: dict[str, Any], length: str | None)
         raise RecordingError(f"{recording.path} is cut short")
     quantity, label = found["ordinate_spec_data_type"], found["ordinate_axis_units_lab"].strip()
     unit = None if label.lower() in ("", "none") else label
+    unit = unit and unit.replace("s\ufffd", "s²")  # pyuff loses the ² of Windows' code page.
     if unit is None and quantity == _ACCELERATION:
         unit = length and f"{length}/s2"
     elif unit is None and quantity == _VELOCITY:
