@@ -117,7 +117,8 @@ class Fleet:
         """Put each monitor that has changed in the draft, once however many frames it had."""
         for name, unstored in self._changed.items():
             member = self.members[name]
-            base, member.state = member.state, member.monitor.save()
+            base = member.state
+            member.save()
             delta = pack_state(Packed(member.state, unstored.statuses), base)
             self._draft.changes.append(Change(name, member.ledger, delta, unstored.history))
         for member in self._loaded.values():

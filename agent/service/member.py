@@ -4,6 +4,7 @@ Those take a third of a live monitor's memory, and load in a small part of a fra
 """
 
 from agent.monitor.monitor import Monitor
+from agent.monitor.state import load_state
 from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
 from agent.storage.journal import Ledger
@@ -32,6 +33,12 @@ class Member:
         monitor = self.monitor
         self.run_id = monitor.status.run_id if monitor.status else None
         self.symptom, self.deadlines_s = monitor.symptom, monitor.deadlines_s
+
+    def save(self) -> None:
+        """Make the monitor's present state the one to keep, unless it would not load again."""
+        state = self.monitor.save()
+        load_state(state)
+        self.state = state
 
     def unload(self) -> None:
         """Let the monitor go, with any change that is not in `state`."""

@@ -163,6 +163,14 @@ def test_a_dead_target_delays_no_other_and_is_owed_across_a_restart(tmp_path, we
     ] * 2
 
 
+def test_a_target_is_owed_only_the_latest_notifications(monkeypatch):
+    monkeypatch.setattr("bearingwatch.alerting.spool.KEPT", 3)
+    with closing(Spool(None)) as spool:
+        for name in "abcde":
+            spool.owe(["mail"], notification_of(ALERTS[0])._replace(id=name, episode=name))
+        assert [each.id for each in spool.owed("mail")] == ["c", "d", "e"]
+
+
 def test_what_the_first_release_forwarded_is_not_sent_again(tmp_path):
     (tmp_path / "s.txt").write_text(f"{digest(ALERTS[0].id)}\n")
     with closing(Spool(tmp_path / "s.db")) as spool:

@@ -45,3 +45,9 @@ def fetch(url):
     except urllib.error.HTTPError as error:
         with error:
             return error.code, error.read().decode()
+
+
+def settle(client, sensor="pump"):
+    """Return a sensor's status once all that was sent before has been handled."""
+    assert client.command(sensor, "acknowledge")["id"]
+    return client.statuses(sensor)[-1]

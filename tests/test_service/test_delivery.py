@@ -157,6 +157,20 @@ def test_a_refused_alert_stays_owed_across_a_restart_and_the_health_says_why(tmp
     assert client.alerts("pump") == expected
 
 
+def test_only_so_many_refused_messages_are_kept_for_a_topic(tmp_path, monkeypatch):
+    monkeypatch.setattr(courier, "RETRY_DELAYS_S", (0.1, 0.2))
+    monkeypatch.setattr(courier, "MOST_SET_ASIDE", 1)
+    with broker_with(tmp_path, acl=EVERYTHING + NO_ALERTS) as (server, client):
+        config = write_config(tmp_path, server.url, protocol="5")
+        prepare(config, {"pump": FRAMES})
+        with agent_thread(config, wait=False):
+            client.status("pump", frame=len(FRAMES))
+            (tmp_path / "acl").write_text(EVERYTHING)
+            server.reload()
+            first = wait_for(lambda: client.alerts("pump"), "an alert")[0]
+    assert first["event"] != "raised"
+
+
 def test_a_refused_command_is_not_said_to_be_kept(tmp_path):
     with (
         broker_with(tmp_path, acl="topic read bearingwatch/#\n") as (server, _),

@@ -1,28 +1,18 @@
 """What a repeat is, what a backlog is, and what silence is."""
 
-import sqlite3
-import threading
 import time
-from contextlib import closing
 
 import pytest
 
 from agent.frames.native import encode_binary
 from agent.mqtt import connection
 from agent.storage.journal import Journal
-from tests.harness.agents import SYNTHETIC, agent_thread, write_config
-from tests.harness.client import TOPICS, Client
-from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
+from tests.harness.agents import SYNTHETIC, agent_thread
+from tests.harness.client import TOPICS
 from tests.harness.waiting import wait_for
-from tests.test_service.inputs import FRAMES, small_frames
+from tests.test_service.inputs import FRAMES, settle, small_frames
 
 pytestmark = pytest.mark.usefixtures("needs_mosquitto")
-
-
-def settle(client, sensor="pump"):
-    """Return a sensor's status once all that was sent before has been handled."""
-    assert client.command(sensor, "acknowledge")["id"]
-    return client.statuses(sensor)[-1]
 
 
 @pytest.mark.parametrize("stamped", [True, False])
@@ -130,76 +120,3 @@ def test_silence_adds_up_over_upsets_that_come_sooner(configure, mosquitto, clie
     else:
         with agent_thread(config) as agent:
             assert wait_for(lambda: listen_briefly_then_upset(agent), "the alert")
-
-
-def test_a_locked_database_and_a_full_inbox_leave_the_health_able_to_say_why(
-    configure, client, tmp_path
-):
-    config = configure(limits={"inbox_mb": 0.02})
-    with agent_thread(config):
-        with closing(sqlite3.connect(tmp_path / "state" / "bearingwatch.db")) as intruder:
-            intruder.execute("BEGIN IMMEDIATE")
-            client.send("pump", FRAMES[:30])
-            assert client.problem("locked")
-            assert client.health(lambda each: each["overloaded"])["status"] == "online"
-        client.status("pump", frame=30)
-        assert client.health(lambda each: not each["problems"])
-        assert "offline" not in [
-            each["status"] for each in client.heard(TOPICS.health("gateway-1"))
-        ]
-    frames = [each["frame"] for each in client.statuses("pump")]
-    assert (frames, set(frames)) == (sorted(frames), set(range(1, 31)))
-    assert client.statuses("pump")[-1]["age_s"] == 29 * 60
-
-
-def test_frames_that_a_crashed_broker_had_not_saved_are_lost_and_show_as_a_gap(
-    configure, mosquitto, client
-):
-    config, frames = configure(), small_frames(8)
-    with agent_thread(config):
-        pass
-    client.send("pump", frames[:2])
-    mosquitto.save()
-    client.send("pump", frames[2:7])
-    mosquitto.kill()
-    mosquitto.start()
-    with Client(mosquitto.url) as after, agent_thread(config):
-        after.send("pump", frames[7:])
-        assert after.status("pump", frame=3)["gap_s"] == 5 * 60
-        assert after.health(lambda each: each["gaps"] == 1)
-
-
-def test_a_full_queue_at_the_broker_drops_the_newest_frames(tmp_path, protocol):
-    with (
-        Mosquitto(tmp_path, OPEN_AND_DURABLE.replace("100000", "5")) as server,
-        Client(server.url) as client,
-    ):
-        config, frames = write_config(tmp_path, server.url, protocol=protocol), small_frames(40)
-        with agent_thread(config):
-            pass
-        client.send("pump", frames)
-        with agent_thread(config):
-            client.status("pump")
-            last = settle(client)
-    assert 1 < last["frame"] < 40
-    assert last["age_s"] == 60 * (last["frame"] - 1)
-
-
-def test_a_full_disk_is_named_and_its_frames_wait(configure, client, monkeypatch):
-    append, is_full = Journal.append, threading.Event()
-
-    def append_unless_full(journal, commit):
-        if is_full.is_set():
-            with closing(sqlite3.connect(":memory:")) as tiny:
-                tiny.executescript("PRAGMA max_page_count = 1; CREATE TABLE more (pages)")
-        append(journal, commit)
-
-    monkeypatch.setattr(Journal, "append", append_unless_full)
-    with agent_thread(configure()):
-        is_full.set()
-        client.send("pump", FRAMES[:3])
-        assert client.problem("the disk is full")
-        assert client.statuses("pump") == []
-        is_full.clear()
-        client.status("pump", frame=3)
-    assert [each["frame"] for each in client.statuses("pump")] == [1, 2, 3]

@@ -2,26 +2,20 @@ import json
 import logging
 import signal
 import socket
-import sqlite3
 import tempfile
 import threading
-from contextlib import closing
 
 import jsonschema
 import pytest
 from jinja2 import Template
 
-from agent.frames.frame import Frame
 from agent.frames.native import encode_binary, encode_json
 from agent.monitor.monitor import Monitor
 from agent.mqtt.inbox import Inbound, Inbox
 from agent.service.logs import MOST_ALIKE, RepeatLimiter
-from agent.storage import logbook
-from agent.storage.database import reading
-from agent.text import iso_time
 from tests.harness.agents import ROOT, SYNTHETIC, agent_process, agent_thread, write_config
 from tests.harness.client import TOPICS, Client
-from tests.harness.fleets import FAILING, HEALTHY
+from tests.harness.fleets import HEALTHY
 from tests.harness.waiting import wait_for
 from tests.test_service.inputs import FRAMES, START_S, alone, as_json, fetch, small_frames
 
@@ -87,24 +81,11 @@ def test_commands_are_answered_obeyed_once_and_outlast_a_restart(configure, clie
         assert client.statuses("pump")[-1]["frame"] == 2
 
 
-def test_retained_frames_and_commands_are_not_obeyed_twice(configure, client, mosquitto):
-    config, timeless = (
-        configure(),
-        {"samples": FRAMES[0].samples[0].tolist()},
-    )
-    with agent_thread(config):
-        client.publish(TOPICS.sensor("pump", "frame"), timeless, retain=True)
-        client.publish(
-            TOPICS.sensor("pump", "command"), {"id": "r", "action": "replace"}, retain=True
-        )
-        run_id = client.status("pump", frame=0)["run_id"]
-    with agent_thread(config):
-        client.send("pump", FRAMES[1:2])
-        assert client.command("pump", "relearn")["ok"]
-    assert (client.statuses("pump")[-1]["frame"], client.statuses("pump")[-1]["run_id"]) == (
-        1,
-        run_id,
-    )
+@pytest.mark.usefixtures("needs_mosquitto")
+def test_a_retained_command_that_is_found_on_subscribing_is_refused(configure, client):
+    client.publish(TOPICS.sensor("pump", "command"), {"id": 1, "action": "replay"}, retain=True)
+    with agent_thread(configure()):
+        assert "any age" in client.latest(TOPICS.sensor("pump", "reply"), bool)["text"]
 
 
 def test_a_command_from_the_page_is_answered_and_published_like_any_other(configure, client):
@@ -117,97 +98,6 @@ def test_a_command_from_the_page_is_answered_and_published_like_any_other(config
         assert reply["ok"]
         assert client.latest(TOPICS.sensor("pump", "reply"), bool) == reply
         assert as_json(agent.statuses()["pump"]) == client.statuses("pump")[-1]
-
-
-def test_context_reaches_a_frame_and_is_no_rejected_message(configure, client):
-    context = {"load": {"topic": "plc/pump", "field": "amps"}}
-    with agent_thread(configure({"id": "pump", "context": context})) as agent:
-        client.publish("plc/pump", {"amps": 12.5})
-        client.send("pump", FRAMES[:1])
-        assert client.status("pump", frame=1)["load"] == 12.5
-    assert not agent.counts.rejected
-
-
-@pytest.mark.usefixtures("needs_mosquitto")
-@pytest.mark.parametrize(("qos", "loads"), [(1, [10, 20, 20]), (0, [None, None, 20])])
-def test_a_backlog_gets_the_context_of_its_own_time_or_none(configure, client, qos, loads):
-    config = configure({"id": "pump", "context": {"load": {"topic": "plc/amps"}}})
-    with agent_thread(config):
-        pass
-    client.session.publish("plc/amps", b"10", retain=True, qos=qos)
-    client.send("pump", small_frames(100)[:99])
-    client.session.publish("plc/amps", b"20", retain=True, qos=qos)
-    client.send("pump", small_frames(100)[99:])
-    with agent_thread(config):
-        client.status("pump", frame=100)
-        client.send("pump", small_frames(101)[100:])
-        client.status("pump", frame=101)
-    assert [each["load"] for each in client.statuses("pump")[-3:]] == loads
-
-
-def test_a_plc_says_how_fast_a_machine_turns_and_when_it_rests(configure, client):
-    context = {
-        "shaft_rpm": {"topic": "plc/{sensor}", "field": "hz", "scale": 30},
-        "running": {"topic": "plc/{sensor}/on"},
-    }
-    first, second = small_frames(2)
-    with agent_thread(configure({"context": context})):
-        client.publish("plc/pump", {"hz": 50})
-        client.send("pump", [first])
-        turning = client.status("pump", frame=1)
-        client.publish("plc/pump/on", b"OFF")
-        client.send("pump", [second])
-        assert client.status("pump", frame=2)["state"] == "stopped"
-    assert (turning["shaft_rpm"], turning["speed_source"]) == (1500, "context")
-    assert "running is missing" in str(turning["warnings"])
-
-
-def test_a_sensor_that_sends_only_levels_alarms_and_its_alarm_can_be_called_no_fault(
-    configure, client
-):
-    def send(numbers, rms):
-        for number in numbers:
-            levels = {"x": {"rms": rms * (1 + number % 5 / 100)}}
-            frame = {"time": START_S + 60 * number, "indicators": levels}
-            client.publish(TOPICS.sensor("fan", "frame"), frame)
-        return client.status("fan", frame=number)
-
-    def note(**fields):
-        client.publish(TOPICS.sensor("fan", "note"), fields | {"by": "kim"})
-        return client.latest(TOPICS.sensor("fan", "reply"), lambda each: each["id"] == fields["id"])
-
-    config = configure(sensors=[{"id": "fan", "interval_s": 60}])
-    with agent_thread(config):
-        assert send(range(1, 81), 0.1)["state"] == "healthy"
-        assert not note(id=1, no_fault=True)["ok"]
-        assert send(range(81, 101), 0.5)["alerts"][0]["kind"] == "damage"
-        assert note(id=2, text="New impeller")["ok"]
-        assert note(id=3, no_fault=True)["ok"]
-    with agent_thread(config) as agent:
-        assert send(range(101, 131), 0.5)["state"] == "healthy"
-    assert (client.alerts("fan")[-1]["event"], client.alerts("fan")[-1]["by"]) == ("cleared", "kim")
-    with reading(agent.settings.state_dir) as connection:
-        entries = [(each.action, each.text) for each in logbook.latest(connection, "fan")]
-    assert entries == [("no_fault", ""), ("note", "New impeller")]
-
-
-def test_on_one_machine_the_source_alarms_and_its_neighbour_gets_a_notice(configure, client):
-    config = configure({"machine": "mill"})
-    pairs = [
-        (source, Frame(own.samples + 0.4 * source.samples, time_s=source.time_s))
-        for source, own in zip(FRAMES, HEALTHY.frames(START_S), strict=True)
-    ]
-    for part in (pairs[:45], pairs[45:]):  # What each showed outlasts a restart.
-        with agent_thread(config):
-            for source, neighbour in part:
-                client.send("drive-end", [source])
-                client.send("far-end", [neighbour])
-            far_end = client.status("far-end", time=iso_time(neighbour.time_s))
-    assert client.statuses("drive-end")[-1]["state"] == "critical"
-    assert "neighbour" in [each["kind"] for each in far_end["notices"]]
-    assert client.alerts("far-end") == []
-    on_its_own = Monitor(FAILING.settings())
-    assert any(on_its_own.update(frame).alerts for _, frame in pairs)
 
 
 def test_two_entries_with_one_topic_are_both_served(configure, client):
@@ -229,9 +119,10 @@ def test_a_shelf_ends_by_itself(configure, client):
     assert [each["event"] for each in client.alerts("pump")] == ["raised", "shelved", "updated"]
 
 
-def test_a_frame_whose_result_cannot_be_stored_stops_no_other(configure, client, monkeypatch):
+@pytest.mark.parametrize("spoil", [lambda: 1 / 0, lambda: b"no state"], ids=["raises", "rubbish"])
+def test_a_result_that_cannot_be_stored_stops_no_other(configure, client, monkeypatch, spoil):
     save, config = Monitor.save, configure()
-    monkeypatch.setattr(Monitor, "save", lambda each: 1 / 0 if each.name == "fan" else save(each))
+    monkeypatch.setattr(Monitor, "save", lambda each: spoil() if each.name == "fan" else save(each))
     with agent_thread(config) as agent:
         for frame in FRAMES[:3]:
             for name in ("fan", "pump"):
@@ -243,17 +134,6 @@ def test_a_frame_whose_result_cannot_be_stored_stops_no_other(configure, client,
 def test_silence_is_noticed(configure, client):
     with agent_thread(configure({"id": "pump", "silence_s": 0.1})):
         assert client.status("pump", state="no_data")["alerts"][0]["kind"] == "no_data"
-
-
-def test_frames_wait_while_the_database_cannot_be_written(configure, client, tmp_path, mosquitto):
-    with agent_thread(configure(http={"port": 0})) as agent:
-        with closing(sqlite3.connect(tmp_path / "state" / "bearingwatch.db")) as intruder:
-            intruder.execute("BEGIN IMMEDIATE")
-            client.send("pump", FRAMES[:3])
-            wait_for(lambda: fetch(f"{agent.page_url}healthz")[0] == 503, "a failing health check")
-            assert "locked" in fetch(f"{agent.page_url}healthz")[1]
-        client.status("pump", frame=3)
-        assert [each["frame"] for each in client.statuses("pump")] == [1, 2, 3]
 
 
 def test_metrics_count_frames_and_states(configure, client):

@@ -257,6 +257,7 @@ def test_a_damaged_databases_baselines_and_alerts_are_carried_over(tmp_path):
         opened.replace_damaged()
     assert before.alerts
     assert feed(tmp_path, []) == before
+    assert query(tmp_path, "SELECT min(frame) FROM history") == [(41,)]  # From the journal.
     assert query(tmp_path, "SELECT count(*) FROM alerts") == [
         (sum(len(e.alerts) for e in alone()),)
     ]
