@@ -147,7 +147,7 @@ def _cost(frames: _Frames, residuals: Floats, spread: Floats | float) -> float:
 
 
 def _spreads(frames: _Frames, spread: float) -> Floats:
-    return np.hypot(spread, ~frames.is_age_known * AGE_SPREAD)
+    return np.asarray(np.hypot(spread, ~frames.is_age_known * AGE_SPREAD))
 
 
 def _regress(frames: _Frames) -> Law:
