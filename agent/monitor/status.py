@@ -38,7 +38,6 @@ def observation_of(
         running=finding.operation != "rest",
         judged=verdict is not None,
         alarmed=watch.is_alarmed,
-        critical=watch.condition == "critical",
         onset_age_s=damage.onset_age_s if watch.is_alarmed else None,
         damaged_when_first_seen=damage.first_seen,
         rise=rises["level"].latest - accepted if "level" in rises else 0.0,

@@ -14,7 +14,6 @@ class Observation:
     running: bool
     judged: bool  # False at rest and with a faulty sensor. Only `alarmed` is then read.
     alarmed: bool = False
-    critical: bool = False
     onset_age_s: float | None = None  # Where the standing alarm's evidence began.
     damaged_when_first_seen: bool = False
     rise: float = 0.0  # ln(level / normal level) in this frame.

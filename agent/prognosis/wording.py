@@ -20,10 +20,11 @@ CAVEATS = {
     "collapsing": "The level is rising fast.",
 }
 _INPUT_WORDS = {
-    "age_s": "age",
+    "age_s": "running time",
     "shaft_rpm": "speed",
     "normal_level": "normal vibration level",
-    "rise": "vibration level",
+    "since_onset_s": "time since the onset",
+    "damage_s": "time since the onset",
 }
 
 
@@ -140,5 +141,8 @@ def _subject(rul: RemainingLife) -> str:
 
 
 def _outside_text(rul: RemainingLife) -> str:
-    inputs = ", ".join(_INPUT_WORDS.get(name, name) for name in rul.outside_training)
-    return f"No fleet life is shown, because the model was not trained on such a case ({inputs})."
+    words = dict.fromkeys(_INPUT_WORDS.get(name, "vibration") for name in rul.outside_training)
+    return (
+        "No fleet life is shown, because this machine is outside the model's training in its "
+        f"{' and '.join(words)}."
+    )

@@ -116,10 +116,14 @@ def extract_lives(
 
 def describe_endings(lives: Sequence[Life]) -> str:
     """Return how many runs ended each way, and how many of those endings are assumed."""
-    text = f"{len(lives)} runs: {count_endings([life.ending for life in lives])}."
+    text = f"{counted(len(lives), 'run')}: {count_endings([life.ending for life in lives])}."
     if assumed := sum(life.is_assumed for life in lives):
-        text += f" With no manifest, {assumed} are assumed to have failed at their last frame."
+        text += f" With no manifest, failure at the last frame is assumed for {assumed}."
     return text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def columns_of(assessments: Iterable[Assessment]) -> Columns:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import NullFormatter
 
+from trainer.data.lives import counted
 from trainer.reports.document import (
     BLUE,
     GREY,
@@ -19,7 +20,7 @@ from trainer.reports.document import (
     rendered,
     write_page,
 )
-from trainer.reports.verdict import verdict
+from trainer.reports.verdict import FEWEST_TO_TELL, verdict
 from trainer.scoring.evaluation import CONTENDERS, Evaluation, Scores
 
 FORMAT_VERSION = 1
@@ -56,15 +57,15 @@ _BY_RIG = ("log_error", "coverage", "width_ratio", "quantile_score")
 
 def summary(evaluation: Evaluation) -> list[str]:
     """Return the verdict, and then what was scored."""
-    recipe, count = evaluation.recipe, len(evaluation.bearings)
+    recipe, bearings = evaluation.recipe, counted(len(evaluation.bearings), "bearing")
     if evaluation.is_law:
         scope = (
-            f"The built-in law, on the frames under an alarm of {count} bearings. Nothing was "
+            f"The built-in law, on the frames under an alarm of {bearings}. Nothing was "
             "fitted to these runs, unless they are the public ones from which the law comes."
         )
     else:
         scope = (
-            f"The {recipe.kind} model for {recipe.target}, on {count} bearings held out "
+            f"The {recipe.kind} model for {recipe.target}, on {bearings} held out "
             f"{'by rig ' * (evaluation.hold_out == 'rig')}in {evaluation.folds} folds."
         )
     if evaluation.overall["constant"]:
@@ -88,12 +89,15 @@ def tables(evaluation: Evaluation, *, brief: bool) -> list[Table]:
             for each in evaluation.bearings
         ],
     )
-    model = evaluation.overall["model"]
+    model, note = evaluation.overall["model"], "Averaged within each bearing, then across bearings."
+    if len(evaluation.failed) >= FEWEST_TO_TELL:
+        note += (
+            f" Resampling the bearings puts the model's coverage between "
+            f"{model['coverage_low']:.2f} and {model['coverage_high']:.2f} (95%)."
+        )
     overall = Table(
         "Overall",
-        "Averaged within each bearing, then across bearings. Resampling the bearings puts the "
-        f"model's coverage between {model['coverage_low']:.2f} "
-        f"and {model['coverage_high']:.2f} (95%).",
+        note,
         ["Score", "Meaning", "Model", "Constant"],
         [
             [_heading(metric.label, name, unit), metric.meaning]
@@ -208,7 +212,7 @@ def _courses(evaluation: Evaluation) -> Plot:
 
 
 def _by_bearing(evaluation: Evaluation) -> Plot:
-    bearings = [each for each in evaluation.bearings if "mae_s" in each.scores["model"]]
+    bearings = evaluation.failed
     with panels(2, 2, "bearings, in the order of the model's score", "") as (figure, grid):
         for axes, name in zip(grid, ("log_error", "coverage"), strict=True):
             values = np.array(

@@ -16,7 +16,7 @@ CONFIDENCE = 0.9  # That a difference has the sign that is claimed.
 def verdict(evaluation: Evaluation) -> str:
     """Compare the model with its rivals, and say how far to trust its median and its range."""
     subject = "The built-in law" if evaluation.is_law else f"The {evaluation.recipe.kind} model"
-    failed = [each.scores for each in evaluation.bearings if "log_error" in each.scores["model"]]
+    failed = [each.scores for each in evaluation.failed]
     model = evaluation.overall["model"]
     if len(failed) < FEWEST_TO_TELL:
         failures = "One failure is" if len(failed) == 1 else "Two failures are"
@@ -30,14 +30,16 @@ def verdict(evaluation: Evaluation) -> str:
         ]
         opening = f"{subject} is {', and '.join(findings)}." if findings else ""
     excess = model["coverage"] - NOMINAL_COVERAGE
-    if abs(excess) <= COVERAGE_TOLERANCE:
-        trust = "about as it should"
+    if len(failed) < FEWEST_TO_TELL:
+        trust = ""
+    elif abs(excess) <= COVERAGE_TOLERANCE:
+        trust = ", about as it should"
     else:
-        trust = "so it is wider than it need be" if excess > 0 else "so it is too narrow to plan by"
+        trust = ", so it is wider than needed" if excess > 0 else ", so it is too narrow to plan by"
     return (
         f"{opening} The median is typically off by a factor of {math.exp(model['log_error']):.1f}. "
         f"The 80% range spans a factor of {model['width_ratio']:.0f} and holds the true life "
-        f"{model['coverage']:.0%} of the time, {trust}."
+        f"{model['coverage']:.0%} of the time{trust}."
     ).strip()
 
 

@@ -77,6 +77,11 @@ class Evaluation:
     is_law: bool
     built_in: Scores | None
 
+    @property
+    def failed(self) -> list[HeldOut]:
+        """The bearings whose true life is known."""
+        return [each for each in self.bearings if each.truth.observed.all()]
+
     def by_rig(self) -> dict[str, dict[str, Scores]]:
         """Return each contender's mean scores over each rig's bearings."""
         return {
