@@ -29,6 +29,7 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
     duty: Duty = field(default_factory=Duty)
     course: DamageCourse = field(default_factory=DamageCourse)
     has_seen_damage: bool = False
+    normal_level: float | None = None  # Held under damage, which may show on another channel.
     left_training: list[str] = []  # The inputs that set the model aside under this alarm.
     model_rows: list[list[float]] = []
 
@@ -71,8 +72,11 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         inputs = {name: measured[name] for name in FEATURES if name in measured}
         inputs |= {name: measured.get(name, 0.0) for name in SIGNATURE_INPUTS}
         inputs |= self.course.update(seen, sensor.nominal_interval_s)
-        if level := measured.get("std") or measured.get("rms"):
-            inputs["normal_level"] = math.log(level) - seen.rise
+        level = measured.get("std") or measured.get("rms")
+        if level and (self.normal_level is None or not inputs["damage_s"]):
+            self.normal_level = math.log(level) - seen.rise
+        if self.normal_level is not None:
+            inputs["normal_level"] = self.normal_level
         if shaft_rpm := seen.shaft_rpm or sensor.nominal_rpm:
             inputs["shaft_rpm"] = shaft_rpm
         return inputs

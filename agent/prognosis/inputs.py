@@ -17,7 +17,7 @@ HISTORY_INPUTS = {
     "steady_rise": "rise, averaged until its scatter is small, but following a jump at once",
     "surge": "steady_rise over its mean for the last sixteenth of damage_s, less scatter",
     "signature_rise": "the strongest signature over its normal, averaged over about nine frames",
-    "normal_level": "ln(RMS in g) on the first channel, less rise",
+    "normal_level": "ln(RMS in g) on the first channel, less rise, before any sign of damage",
 }
 SIGNATURE_INPUTS = {name: f"the indicator {name}, or 0 if not measured" for name in SIGNATURES}
 DEFINITIONS = FEATURES | SIGNATURE_INPUTS | HISTORY_INPUTS

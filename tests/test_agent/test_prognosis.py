@@ -160,6 +160,13 @@ def test_a_model_outside_its_training_gives_way_and_raises_no_risk_alert(model_f
     assert "The model is not used" in life_text(damaged)
 
 
+def test_damage_on_another_channel_does_not_set_the_model_aside(lives, model_file):
+    first_channel = {"std": float(lives[0].columns["std"][0])}
+    steep = [0.0] * 100 + np.linspace(0, 3, 30).tolist()
+    frames = course(steep, indicators=first_channel, shaft_rpm=FAILING.rig.shaft_rpm)
+    assert {each.source for each in said(frames, model=load_model(model_file))} == {"trained"}
+
+
 def shifts(days, onset_day):
     """Quarter-hourly frames of a machine that runs from 8 to 16 on weekdays."""
     age_s, onset_s = 0.0, None
