@@ -19,3 +19,4 @@ sensors:
     # area: Pump house          # Groups sensors on the page.
     # machine_class: medium_rigid   # Alerts on velocity in ISO 20816 zones C and D.
     # planning: {horizon: 14d}  # Alert when failure within this running time is over 20% likely.
+    # model: plant.model        # From `bearingwatch train`. Estimates of life work without one.

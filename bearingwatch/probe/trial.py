@@ -130,4 +130,4 @@ def _clock(sensor: SensorSettings, frames: list[tuple[Frame, float | None]]) -> 
     behind_s = 0.0 if arrived_s is None else arrived_s - last.time_s
     side = "behind" if behind_s > 0 else "ahead of"
     offset = f", {duration(abs(behind_s))} {side} this computer" if abs(behind_s) > 5 else ""
-    return f"{iso_time(round(last.time_s, 3))}{offset}{step}"
+    return f"{iso_time(round(last.time_s))}{offset}{step}"
