@@ -1,9 +1,11 @@
 import os
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from agent.prognosis.model_file import save_model
+from benchmarks.release import release_tree
 from simulator.broker import embedded_broker
 from simulator.synthetic.lives import draw_fleet
 from tests.harness import recordings
@@ -64,6 +66,15 @@ def data():
     if folder is None:
         pytest.skip(f"set {recordings.VARIABLE} to the folder of real recordings")
     return folder
+
+
+@pytest.fixture(scope="session")
+def release():
+    """The folder of the first release's code."""
+    try:
+        return release_tree()
+    except (subprocess.CalledProcessError, FileNotFoundError):
+        pytest.skip("the release is not in this clone's history")
 
 
 @pytest.fixture(scope="session")

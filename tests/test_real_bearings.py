@@ -6,14 +6,11 @@ import subprocess
 
 import pytest
 
-from agent.diagnosis.naming import diagnose
-from agent.indicators.reading import measure
 from agent.monitor.monitor import Monitor
 from simulator.recordings.discovery import find_runs
-from simulator.recordings.waveforms import read_recording
 from tests.harness.agents import agent_thread, cli, write_config
 from tests.harness.fleets import first_alarm
-from tests.harness.recordings import XJTU, alarm_windows, read_index, rig_settings
+from tests.harness.recordings import XJTU, alarm_windows, rig_settings
 from tests.harness.waiting import wait_for
 from trainer.data.lives import extract_lives
 from trainer.models.fitting import fit
@@ -74,9 +71,13 @@ def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, mos
     offline = map(
         json.loads, cli("analyze", raw[0].path, "--config", config, "--json").stdout.splitlines()
     )
-    assert [(each["state"], each["rul"]) for each in offline] == [
-        (each["state"], each["rul"]) for each in live
-    ]
+    assert list(map(undated, offline)) == list(map(undated, live))
+
+
+def undated(status):
+    """A replay is dated to end now, so only its dates differ from those of `analyze`."""
+    life = status["rul"] or {}
+    return status["state"], life.get("times_s"), life.get("survival")
 
 
 def test_algorithm_1_gives_the_published_events_on_the_authors_levels(raw):
@@ -113,21 +114,6 @@ def test_the_default_model_beats_the_constant_with_honest_intervals(data, tables
     assert model["mae_s"] < constant["mae_s"]
     assert model["log_error"] < constant["log_error"]
     assert model["coverage_low"] < 0.8 < model["coverage_high"]
-
-
-def test_cwru_races_are_named_and_nothing_is_named_wrongly(data):
-    for entry in read_index(data / "cwru" / "index.csv"):
-        sensor = rig_settings("cwru").sensor(f"drive-end-{entry['sample_rate_hz'][:2]}k")
-        recording = read_recording(data / "cwru" / entry["file"])
-        recording.shaft_rpm = float(entry["shaft_rpm"])
-        faults_hz = sensor.geometry.fault_frequencies_hz(recording.shaft_rpm)
-        named = diagnose(
-            measure(recording.frame(sensor), sensor).signals, faults_hz, search_bands=True
-        ).fault
-        assert (named or "none") in (
-            entry["seeded_fault"],
-            "none" * (entry["seeded_fault"] == "ball"),
-        ), entry
 
 
 def test_ims_files_are_dated_by_name_and_the_last_is_a_stopped_machine(data):

@@ -31,6 +31,7 @@ _MEASURING = (
     "agent/bearing*/*.py",
     "agent/indicators/*.py",
     "agent/operating/speed*.py",
+    "agent/spectra/*.py",
     "benchmarks/detection/recorded.py",
     "benchmarks/detection/splicing.py",
     "simulator/plant/*.py",
@@ -76,6 +77,13 @@ class Contest:
             ]
             for name, said in watch.said.items()
         }
+
+
+def our_traces(case: Case) -> dict[str, Trace]:
+    """Return what this code alone says of each sensor."""
+    watch = _Watch(case.sensors)
+    watch.follow(case.arrivals())
+    return {name: Trace.of(said) for name, said in watch.said.items()}
 
 
 def rms_rules(levels: Floats, running: Flags) -> list[Trace]:
