@@ -15,7 +15,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
+_STRAY_BYTES = {  # As `surrogateescape` leaves them, to what they are in Windows-1252.
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
@@ -56,12 +58,8 @@ def decode_text(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise
-        text = _STRAY_BYTES.sub(_as_windows_1252, data.decode(errors="surrogateescape"))
+        text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _as_windows_1252(found: re.Match[str]) -> str:
-    return found[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,8 @@
 
 CHANNELS = 8
 SAMPLES = 2**21  # In one frame, over all its channels.
+TEXT_SAMPLES = 2**19  # In a list that is plain text, which is slow to read.
+INDICATORS = 1024  # In one frame, with any names that are not known.
 SHORTEST_FRAME = 2
 NAME_LENGTH = 64
 JSON_DEPTH = 12

@@ -129,6 +129,11 @@ def _indicators(body: dict[str, Any], calibration: Calibration) -> dict[str, Any
             f"a frame has 'samples', 'channels' or 'indicators', not {quoted(list(body))}; "
             "`bearingwatch probe` proposes settings for such a payload",
         )
+    if (
+        sum(len(each) + 1 if type(each) is dict else 1 for each in given.values())
+        > limits.INDICATORS
+    ):
+        raise FrameError("oversized", f"more than {limits.INDICATORS} indicators")
     if all(not isinstance(each, dict) or "value" in each for each in given.values()):
         given = {default_channel_names(1)[0]: given}
     return {

@@ -66,11 +66,12 @@ def _number(value: Any, place: int, name: str) -> float:
 
 def _rows_in(text: str, name: str) -> list[Any]:
     """Split text such as `1,2,3`, `1 2 3`, or a line of `x,y,z` for each instant."""
-    if sum(map(text.count, ",;| \t\n")) > 2 * limits.SAMPLES:
-        raise FrameError("oversized", f"'{name}' holds more than {limits.SAMPLES} samples")
+    text = text if "\n" in text else text.replace("\r", "\n")
+    if max(sum(map(text.count, marks)) for marks in (",;|\n", " \t")) > limits.TEXT_SAMPLES:
+        raise FrameError("oversized", f"'{name}' is text of over {limits.TEXT_SAMPLES} samples")
     if text[:1] + text[-1:] in ("[]", "()", "{}"):
         text = " ".join(text[1:-1].split())  # A printed list is wrapped at any width.
-    lines = [line for each in text.splitlines() if (line := each.strip())]
+    lines = [line for each in text.split("\n") if (line := each.strip())]
     if len(lines) == 1 and ";" in text and "," in text:
         lines = lines[0].strip(";").split(";")
     if "." not in text and _DECIMAL_COMMA.search(text):

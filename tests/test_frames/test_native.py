@@ -39,6 +39,12 @@ def test_a_frame_survives_either_encoding(encode):
         (b'{"samples": [1, 2], "unit": "mV"}', "malformed"),
         (b'{"samples": [1, 2], "sample_rate_hz": "800 rpm"}', "malformed"),
         (b"1,2,,3", "malformed"),
+        pytest.param(b"1\n" * 2**20, "oversized", id="long text"),
+        pytest.param(
+            json.dumps({"indicators": dict.fromkeys(range(2000), 1)}).encode(),
+            "oversized",
+            id="many indicators",
+        ),
         (b"[1, 2, 3", "malformed"),
         (b"{samples: [1, 2], unit: mV}", "malformed"),
         pytest.param(b'{"samples": [' + b"0,012,-0,034," * 50 + b"0]}", "malformed", id="commas"),
