@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,7 +24,8 @@ from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
 from tests.harness.waiting import PATIENCE_S
 
-FRAMES = 3000  # Some two laps of the journal, and so two folds and several checkpoints.
+BACKLOG = 1500
+REST_S = 2.0
 BURST = 100
 TEN_YEARS = 10 * 525_600  # Frames, at one a minute.
 AGEING_FRAMES_A_YEAR = 730
@@ -61,7 +63,7 @@ def site_at_work(tree: Path, folder: Path, sensors: int) -> Iterator[tuple[Backg
 
 def small_site(tree: Path, folder: Path) -> Figures:
     with site_at_work(tree, folder, 40) as (agent, feed):
-        figures = _at_work(agent, feed, "40 sensors")
+        figures = _at_work(agent, feed, "40 sensors", 6000)
         agent.kill()
         figures["40 sensors: restart after a kill, s"] = _start_s(agent)
         agent.stop()
@@ -74,7 +76,7 @@ def small_site(tree: Path, folder: Path) -> Figures:
 
 def large_site(tree: Path, folder: Path) -> Figures:
     with site_at_work(tree, folder, 1000) as (agent, feed):
-        return _at_work(agent, feed, "1,000 sensors")
+        return _at_work(agent, feed, "1,000 sensors", 3000)
 
 
 def first_start(tree: Path, folder: Path) -> Figures:
@@ -104,7 +106,8 @@ def size(tree: Path, folder: Path) -> Figures:
     return {"The base install, MB": sum(each.lstat().st_size for each in folder.rglob("*")) / 1e6}
 
 
-def _at_work(agent: Background, feed: Feed, site: str) -> Figures:
+def _at_work(agent: Background, feed: Feed, site: str, frames: int) -> Figures:
+    """There must be enough `frames` for some folds of the journal, and some checkpoints."""
     process = psutil.Process(agent.process.pid)
 
     def written_kb(count: int, at_a_time: int) -> float:
@@ -112,13 +115,14 @@ def _at_work(agent: Background, feed: Feed, site: str) -> Figures:
         feed(count, at_a_time)
         return float(process.io_counters().write_bytes - before) / count / 1000
 
-    return {
-        f"{site}: kB written for a frame that arrives alone": written_kb(FRAMES, 1),
-        f"{site}: resident MB": agent.resident_mb,
-        f"{site}: kB written for a frame of a backlog": written_kb(FRAMES // 2, BURST),
-        f"{site}: resident MB after the backlog": agent.resident_mb,
+    figures = {
+        f"{site}: kB written for a frame that arrives alone": written_kb(frames, 1),
+        f"{site}: resident MB meanwhile": agent.resident_mb,
+        f"{site}: kB written for a frame of a backlog": written_kb(BACKLOG, BURST),
         f"{site}: resident MB at its peak": _peak_mb(process.pid),
     }
+    time.sleep(REST_S)
+    return figures | {f"{site}: resident MB, {REST_S:g} s after the backlog": agent.resident_mb}
 
 
 def _peak_mb(pid: int) -> float:

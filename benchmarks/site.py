@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -49,10 +48,9 @@ class Site:
         np.save(folder / "frames.npy", self._samples)
         return str(folder / "frames.npy")
 
-    def install(self, tree: Path, folder: Path, url: str, **settings: Any) -> Background:
+    def install(self, tree: Path, folder: Path, url: str) -> Background:
         """Have the code in `tree` write its database, and return its agent, not yet started."""
-        config = write_config(
-            folder, url, {"shaft_rpm": 2100, "sample_rate_hz": 25_600}, **settings
-        )
+        sensor = {"shaft_rpm": 2100, "sample_rate_hz": 25_600}
+        config = write_config(folder, url, sensor, http={"port": 0})
         call_in(tree, seed, str(config), self.save(folder), self.sensors, LEARNED_FRAMES, START_S)
         return Background(folder, "run", "--config", config, OPENBLAS_NUM_THREADS="1").use(tree)

@@ -1,6 +1,5 @@
 """The agent's one working loop: take a batch, commit it, acknowledge it, publish the outbox."""
 
-import gc
 import logging
 import sqlite3
 import time
@@ -21,7 +20,7 @@ from agent.mqtt.inbox import Inbound, Inbox
 from agent.mqtt.link import Link
 from agent.page.server import PageServer
 from agent.prognosis.model_file import load_models
-from agent.service import systemd
+from agent.service import heap, systemd
 from agent.service.draft import Counts, Lasting
 from agent.service.logs import configure_logging
 from agent.service.peers import Peers
@@ -114,7 +113,7 @@ class Agent:
                 self.page_url = page.url
                 log.info("the status page is at %s", page.url)
             warm_up(self._models.values())
-            gc.freeze()  # A full collection over numba's objects would stall frames for 0.1 s.
+            heap.settle()
             if not self._attempt(lambda _: None):
                 raise StorageError(self._problems["storage"])
             systemd.notify("READY=1")
@@ -155,6 +154,8 @@ class Agent:
                 lambda pipeline: self._tick(pipeline, connection if is_listening else None)
             )
             self._tell_health()
+            if not len(self._inbox):
+                heap.trim()
 
     def _handle(self, batch: list[Inbound]) -> bool:
         """Commit a batch, less any message that cannot be. Returns False if stopped first."""

@@ -18,6 +18,9 @@ FILE_NAME = "bearingwatch.db"
 
 OLDEST_SQLITE = (3, 25)  # For window functions and upserts.
 LOCKED_PATIENCE_S = 1.0  # Short, so that the health can soon say why nothing is written.
+# Over this many pages the journal makes several laps, so a checkpoint copies each slot for several.
+CHECKPOINT_PAGES = 4000
+LOG_BYTES = 20 * 2**20  # A little more than they take, so that the log is not cut and grown again.
 
 _SALVAGED_TABLES = (
     *("sensors", "progress", "journal", "receipts", "outbox", "subscriptions"),
@@ -137,7 +140,9 @@ class Database:
         version = _version(self.connection, self.path)
         self.connection.execute("PRAGMA journal_mode = WAL")
         self.connection.execute("PRAGMA synchronous = FULL")  # A commit must outlast a power cut.
-        self.connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+        self.connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_PAGES}")
+        self.connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
+        self.connection.execute("PRAGMA cache_size = 128")  # Pages. Frames seldom read any again.
         self.connection.execute("PRAGMA secure_delete = OFF")  # Debian's writes each freed page.
         for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
             self.connection.executescript(
