@@ -55,7 +55,7 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         shaking = machine.shaking_of(reading.signals, speed.shaft_hz)
         figures = _figures(reading, shaking)
         point = self.healthy.at(speed.rpm, reading.load)
-        grown = self._grown_signatures(figures, point)
+        grown = self._grown_signatures(figures, point, alarmed=alarmed)
         if suspect or grown:
             self._look(reading, sensor, speed, grown | {ALARM} if alarmed else grown, shaking)
         elif self.evidence or self.tally.votes or self.looked_for:
@@ -75,15 +75,23 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         else:
             self.healthy.add(speed.rpm, reading.load, figures)
 
-    def _grown_signatures(self, figures: list[float], point: Point | None) -> set[str]:
-        """At a new operating point, a signature must pass what is normal at every other."""
+    def _grown_signatures(
+        self, figures: list[float], point: Point | None, *, alarmed: bool
+    ) -> set[str]:
+        """At a new operating point, a signature must pass what is normal at every other.
+
+        Slow growth widens what looks normal, so under an alarm the narrowest margin is enough.
+        """
         points = [point] if point else self.healthy.points
         return {
             name
-            for place, (name, margins) in enumerate(SIGNATURE_MARGINS.items(), start=LEVELS)
-            if figures[place] > margins[0]
+            for place, (name, (least, most)) in enumerate(SIGNATURE_MARGINS.items(), start=LEVELS)
+            if figures[place] > least
             and points
-            and all(figures[place] > each.top(place, *margins) for each in points)
+            and all(
+                figures[place] > each.top(place, least, least if alarmed else most)
+                for each in points
+            )
         }
 
     def _look(

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from agent.bearing import FittedBearing
-from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, Reader
+from agent.diagnosis.candidates import CENTRE_SHARE, MODULATED, Candidate, OrderSpectrum
+from agent.diagnosis.known_bearing import ball_fault, race_fault, slow_knock
 from agent.diagnosis.machine import Remark
+from agent.diagnosis.unknown_bearing import any_family
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
 from agent.spectra.demodulation import View, other_demodulations, views_by
@@ -23,7 +25,7 @@ def candidates_in(
         candidate
         for channel, signal in signals.items()
         for view in views_of(signal, speed, bearings, search=search)
-        for candidate in Reader(channel, view, speed).candidates(bearings)
+        for candidate in _candidates(OrderSpectrum(channel, view, speed), bearings)
     )
     return sorted(filter(None, found), key=lambda each: -each.merit)
 
@@ -75,6 +77,20 @@ def family_remark(candidate: Candidate) -> Remark:
         "of the shaft. Compare this order with the bearings and the other shafts of the machine."
     )
     return text, {"order": round(order, 3), "frequency_hz": round(hz, 2)}
+
+
+def _candidates(
+    spectrum: OrderSpectrum, bearings: tuple[FittedBearing, ...]
+) -> Iterator[Candidate | None]:
+    for bearing in bearings:
+        yield race_fault(spectrum, bearing, "outer_race")
+        yield race_fault(spectrum, bearing, "inner_race")
+        yield ball_fault(spectrum, bearing)
+    if not bearings:
+        yield any_family(spectrum)
+    if spectrum.view.method == "whitened":  # Tones modulate each other; only a knock survives.
+        yield from (slow_knock(spectrum, bearing, "cage") for bearing in bearings)
+        yield slow_knock(spectrum, next((b for b in bearings if b.speed_ratio == 1), None), "shaft")
 
 
 def _comes_from_rotating_load(candidate: Candidate, candidates: list[Candidate]) -> bool:

@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 from agent.bearing import Fault
 from agent.diagnosis import machine
-from agent.diagnosis.candidates import Candidate, Reader
+from agent.diagnosis.candidates import STRIKING, Candidate, OrderSpectrum
 from agent.diagnosis.machine import Remark
 from agent.diagnosis.naming import candidates_in, decide, family_remark, views_of
+from agent.diagnosis.unknown_bearing import any_family
 from agent.indicators.reading import Reading, level_g
 from agent.messages import Evidence
 from agent.operating.speed import Speed
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import limits_mm_s
-from agent.spectra.demodulation import View
+from agent.spectra.demodulation import LEAST_SCORE, View
+
+FAINT_DB = 18.0  # Eight times the floor.
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,12 @@ def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
         notices |= machine.remarks_by_itself(shaking, limits[0] if limits else machine.ROUGH_MM_S)
     if best and evidence is None:
         notices["family"] = family_remark(best)
+    if (
+        best is None
+        and not is_unbalanced
+        and (faint := decide(filter(_is_faint, found), found, is_unbalanced=False))
+    ):
+        notices["faint"] = _faint_remark(faint)
 
     envelopes = [each for each in (best, *found) if each and each.view.method != "tones"]
     if shown := next((each for each in envelopes if not best or each.fault == best.fault), None):
@@ -66,10 +75,30 @@ def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
     return Diagnosis(evidence, best, list(filter(None, listed.values())), notices, channel, view)
 
 
+def _is_faint(candidate: Candidate) -> bool:
+    family = candidate.family
+    is_high = max(line.height_db for line in family.harmonics) >= FAINT_DB
+    is_whole = {1, 2} <= family.clear_orders and family.score >= LEAST_SCORE[candidate.view.method]
+    is_bearings = candidate.bearing is not None and candidate.fault in STRIKING
+    return is_bearings and is_high and is_whole and candidate.view.method in ("watched", "whitened")
+
+
+def _faint_remark(candidate: Candidate) -> Remark:
+    """Early damage and a sound bearing's waviness look alike in one recording."""
+    height_db = max(line.height_db for line in candidate.family.harmonics)
+    part = (candidate.fault or "").replace("_", " ")
+    text = (
+        f"Lines at the {part} frequency stand {height_db:.0f} dB above the floor, but they are "
+        "shallow, and some sound bearings have such lines. Compare with an earlier recording: "
+        "if they have grown, it is damage."
+    )
+    return text, {"order": round(candidate.order, 3), "height_db": height_db}
+
+
 def _stray_family(reading: Reading, speed: Speed, sensor: SensorSettings) -> Candidate | None:
     """Return strong impacts at an order that no given bearing has, as when one is misstated."""
     found = (
-        Reader(channel, view, speed).any_family()
+        any_family(OrderSpectrum(channel, view, speed))
         for channel, signal in reading.signals.items()
         for view in views_of(signal, speed, sensor.bearings, search=True)
     )

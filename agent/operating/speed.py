@@ -114,7 +114,9 @@ class SpeedTrack(Struct, kw_only=True, omit_defaults=True):
             self.doubt = 0 if is_seen else max(self.doubt - 1, 0)
             return replace(stated, is_sure=False, notice=self.notice) if self.doubt else agreed
         self.doubt = min(self.doubt + 1, LONGEST_DOUBT)
-        return self._mismatch(stated, best, near.first >= LEAST_FIRST and share >= OWN_SHARE)
+        is_apart = abs(best.hz / near.hz - 1) > NEAR  # Or else it is the foot of the same line.
+        has_own_line = is_apart and near.first >= LEAST_FIRST and share >= OWN_SHARE
+        return self._mismatch(stated, best, has_own_line)
 
     def _mismatch(self, stated: Speed, best: Shaft, has_own_line: bool) -> Speed:
         rpm = float(f"{best.hz * 60:.4g}")

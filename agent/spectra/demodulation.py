@@ -53,13 +53,17 @@ class View(NamedTuple):
     def depth(self, family: Family) -> float:
         return family.size / (self.envelope.mean_g or math.inf)
 
+    def is_deep(self, size_g: float) -> bool:
+        """Return whether lines of this size are deeper than a sound bearing's."""
+        return size_g >= LEAST_DEPTH[self.method] * self.envelope.mean_g
+
     def shows_impacts(self, family: Family, premium: float = 1.0) -> bool:
         """Return whether a family is more than a sound bearing makes."""
         return (
             len(family.clear_orders) >= 2
             and family.harmonics[0].order <= 2
             and family.score >= LEAST_SCORE[self.method]
-            and self.depth(family) >= premium * LEAST_DEPTH[self.method]
+            and self.is_deep(family.size / premium)
         )
 
 

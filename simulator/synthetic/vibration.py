@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from agent.bearing import CARRIERS, CATALOGUE, Bearing, Fault
+from agent.bearing import CATALOGUE, Bearing, Fault
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings
 
@@ -80,8 +80,10 @@ def impacts(
     times_s = np.cumsum(gaps_s) - random.uniform(0, 1) * gaps_s[0]
     times_s = times_s[times_s < duration_s]
     forces = random.normal(1, 0.1, len(times_s))
-    if fault in CARRIERS:  # The defect strikes hard only while it is in the load zone.
-        angles = 2 * np.pi * (faults_hz[CARRIERS[fault]] * times_s + random.uniform())
+    if carrier := rig.bearing.fitted.carriers.get(
+        fault
+    ):  # The defect strikes hard only while it is in the load zone.
+        angles = 2 * np.pi * (faults_hz[carrier] * times_s + random.uniform())
         load = ((1 + np.cos(angles)) / 2) ** LOAD_ZONE_EXPONENT
         forces *= UNLOADED_SHARE + (1 - UNLOADED_SHARE) * load
     if rig.ramp:  # The blows keep to the shaft's angle, and not to the clock.

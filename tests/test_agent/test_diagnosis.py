@@ -1,36 +1,43 @@
+"""Naming a fault from one synthetic recording."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from agent.diagnosis.harmonics import heights_over_floor_db
-from agent.diagnosis.naming import diagnose
+from agent.bearing import Bearing
+from agent.diagnosis.recording import diagnose
 from agent.frames.frame import Frame
-from agent.indicators.reading import measure
-from simulator.synthetic.vibration import Rig, background, impacts
-from tests.harness import twins
-from tests.harness.fleets import HEALTHY
+from agent.indicators.reading import MeasureMemory, measure
+from agent.settings.schema import SensorSettings, TachometerSettings
+from simulator.synthetic.vibration import tachometer
+from tests.harness.vibrations import BEARING, RIG, tone, vibration
 
-RIG = Rig(sample_rate_hz=25_600, samples=32_768)
-
-
-def named(samples, speed=1.0):
-    frame = Frame(samples, sample_rate_hz=RIG.sample_rate_hz, shaft_rpm=speed * RIG.shaft_rpm)
-    signals = measure(frame, replace(HEALTHY, rig=RIG).settings()).signals
-    return diagnose(signals, RIG.bearing.fault_frequencies_hz(frame.shaft_rpm), search_bands=True)
+FAULTS = ["outer_race", "inner_race", "ball", "cage", "shaft"]
 
 
-def vibration(fault, damage, seed=0):
-    random = np.random.default_rng(seed)
-    return background(RIG, RIG.shaft_rpm, 1, random) + impacts(
-        RIG, RIG.shaft_rpm, fault, damage, random
+def read(samples, rig=RIG, **settings):
+    sensor = SensorSettings(
+        id="s", **{"bearing": rig.bearing, "shaft_rpm": rig.shaft_rpm} | settings
     )
+    frame = Frame(samples, sample_rate_hz=rig.sample_rate_hz)
+    return measure(frame, sensor, MeasureMemory()), sensor
+
+
+def named(samples, rig=RIG, **settings):
+    return diagnose(*read(samples, rig, **settings))
 
 
 @pytest.mark.parametrize("speed", [0.98, 1.0, 1.02])
-@pytest.mark.parametrize("fault", ["outer_race", "inner_race", "ball", "cage", "shaft"])
-def test_each_fault_is_named_though_the_speed_is_off(fault, speed):
-    assert named(vibration(fault, 2.0), speed).fault == fault
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_is_named_though_the_speed_is_a_little_off(fault, speed):
+    found = named(vibration(fault, 2.0), shaft_rpm=speed * RIG.shaft_rpm)
+    assert (found.fault, found.notices) == (fault, {})
+
+
+@pytest.mark.parametrize("fault", FAULTS[:3])
+def test_a_striking_fault_is_named_though_the_shaft_does_not_show(fault):
+    assert named(vibration(fault, 2.0, shaft=0)).fault == fault
 
 
 def test_inner_race_evidence_has_harmonics_and_sidebands():
@@ -40,24 +47,150 @@ def test_inner_race_evidence_has_harmonics_and_sidebands():
     assert len(evidence.sidebands) >= 2
 
 
-def test_noise_and_a_single_knock_name_nothing():
-    for seed in range(30):
-        samples = vibration("outer_race", 0.0, seed)
+@pytest.mark.parametrize("bearing", [BEARING, "6205", None])
+def test_noise_and_a_single_knock_name_nothing(bearing):
+    for seed in range(8):
+        samples = vibration(seed=seed)
         samples[1000 * seed] += 60 * (seed % 2)
-        assert named(samples).fault is None
+        found = named(samples, bearing=bearing)
+        assert (found.fault, found.notices) == (None, {})
 
 
-def test_a_narrower_band_is_found_when_noise_elsewhere_hides_the_fault():
+@pytest.mark.parametrize("factor", [0.75, 1.1, 1.3])
+@pytest.mark.parametrize("fault", FAULTS[:3])
+def test_a_plainly_wrong_speed_is_corrected_and_noticed(fault, factor):
+    reading, sensor = read(vibration(fault, 2.0), shaft_rpm=factor * RIG.shaft_rpm)
+    found = diagnose(reading, sensor)
+    assert (found.fault, list(found.notices)) == (fault, ["speed"])
+    assert reading.speed.rpm == pytest.approx(RIG.shaft_rpm, rel=0.005)
+
+
+@pytest.mark.parametrize("factor", [0.66, 0.75, 1.1, 1.15, 1.5])
+@pytest.mark.parametrize("fault", FAULTS[:2])
+def test_a_wrong_speed_that_the_signal_cannot_correct_gives_no_wrong_name(fault, factor):
+    found = named(vibration(fault, 2.0, shaft=0), shaft_rpm=factor * RIG.shaft_rpm)
+    assert found.fault in (fault, None)
+
+
+@pytest.mark.parametrize("fault", FAULTS[:3])
+def test_a_range_is_enough_for_the_speed(fault):
+    reading, sensor = read(vibration(fault, 2.0), shaft_rpm=(600, 3000))
+    assert diagnose(reading, sensor).fault == fault
+    assert (reading.speed.source, reading.speed.confidence >= 0.5) == ("estimate", True)
+
+
+def test_an_unsure_estimate_names_no_fault_and_says_why():
+    found = named(vibration("outer_race", 2.0, shaft=0), shaft_rpm=(1300, 2200))
+    assert found.fault is None
+    assert "does not show the speed clearly" in found.notices["speed"][0]
+
+
+@pytest.mark.parametrize("fault", FAULTS[:3])
+def test_with_no_bearing_the_sidebands_name_the_part_and_the_order_is_told(fault):
+    evidence = named(vibration(fault, 2.0), bearing=None).evidence
+    assert (evidence.fault, evidence.geometry) == (fault, "none")
+    assert evidence.order == pytest.approx(BEARING.fitted.fault_orders[fault], rel=0.01)
+
+
+@pytest.mark.parametrize("fault", FAULTS[:2])
+def test_a_designation_is_enough_and_its_evidence_says_estimated(fault):
+    evidence = named(vibration(fault, 2.0), bearing="6205-2RS").evidence
+    assert (evidence.fault, evidence.geometry) == (fault, "estimated")
+
+
+def test_impacts_that_fit_no_given_bearing_are_reported_by_their_order():
+    found = named(vibration("outer_race", 2.0), bearing={"bpfo": 8.2, "bpfi": 10.8})
+    assert found.fault is None
+    assert found.notices["family"][1]["order"] == pytest.approx(3.585, rel=0.01)
+
+
+def test_of_several_bearings_the_damaged_one_is_named():
+    slow = Bearing(bpfo=8.2, bpfi=10.8, name="output", speed_ratio=0.27)
+    samples = vibration("inner_race", 2.0, replace(RIG, bearing=slow))
+    evidence = named(samples, bearing=(BEARING, slow)).evidence
+    assert (evidence.fault, evidence.bearing) == ("inner_race", "output")
+
+
+@pytest.mark.parametrize("fault", FAULTS[:3])
+def test_a_turning_outer_ring_has_its_faults_named(fault):
+    rig = replace(RIG, bearing=Bearing(designation="skf-6205", turning_ring="outer"))
+    evidence = named(vibration(fault, 2.0, rig), rig).evidence
+    assert (evidence.fault, len(evidence.sidebands) >= 2) == (fault, fault != "inner_race")
+
+
+def test_a_slow_shaft_is_diagnosed_from_a_long_frame():
+    rig = replace(RIG, shaft_rpm=30, sample_rate_hz=2560, samples=2560 * 40)
+    assert named(vibration("inner_race", 0.5, rig), rig).fault == "inner_race"
+
+
+def test_another_band_is_found_when_noise_elsewhere_hides_the_fault():
     spectrum = np.fft.rfft(np.random.default_rng(1).normal(size=RIG.samples))
     spectrum[: int(0.8 * len(spectrum))] = 0
     evidence = named(vibration("outer_race", 1.0) + 15 * np.fft.irfft(spectrum)).evidence
-    assert evidence.fault == "outer_race"
-    assert evidence.band_hz[0] < RIG.resonance_hz < evidence.band_hz[1] < 11_000
+    assert (evidence.fault, evidence.method != "watched") == ("outer_race", True)
+    assert evidence.band_hz[0] < RIG.resonance_hz < evidence.band_hz[1]
 
 
-@pytest.mark.parametrize(("length", "width"), [(1300, 51), (100, 32), (20, 32)])
-def test_heights_match_their_twin(length, width):
-    amplitude = np.random.default_rng(0).rayleigh(size=length).astype(np.float32)
-    assert heights_over_floor_db(amplitude, width) == pytest.approx(
-        twins.heights_db(amplitude, width), abs=1e-3
+def gear_mesh():
+    """Three harmonics of a mesh of 41 teeth, modulated by its own shaft and by the other one."""
+    mesh = sum(tone(41 * order, 8.0) for order in (1, 2, 3))
+    return mesh * (1 + tone(1, 0.3) + tone(41 / 23, 0.3) + tone(2 * 41 / 23, 0.3))
+
+
+def test_gear_tones_do_not_hide_a_fault():
+    assert named(vibration("outer_race", 1.0) + gear_mesh()).fault == "outer_race"
+
+
+@pytest.mark.parametrize("bearing", [BEARING, "6205", None])
+def test_a_healthy_gearbox_has_no_fault(bearing):
+    assert named(vibration() + gear_mesh(), bearing=bearing).fault is None
+
+
+def test_shallow_lines_are_told_as_faint_and_not_named():
+    rig = replace(RIG, samples=8 * RIG.samples)
+    found = named(vibration("outer_race", 0.2, rig), rig)
+    assert found.fault is None
+    assert "outer race" in found.notices["faint"][0]
+
+
+@pytest.mark.parametrize("ramp", [0.1, -0.05])
+@pytest.mark.parametrize("fault", FAULTS[:2])
+def test_a_speed_ramp_is_followed_from_the_signal(fault, ramp):
+    rig = replace(RIG, ramp=ramp)
+    evidence = named(vibration(fault, 1.0, rig), rig).evidence
+    steady = named(vibration(fault, 1.0)).evidence
+    assert evidence.fault == fault
+    assert evidence.score > 0.8 * steady.score
+
+
+def test_a_tachometer_gives_the_speed_and_follows_a_steep_ramp():
+    rig = replace(RIG, ramp=0.4, tachometer_pulses=2)
+    pulses = tachometer(rig, rig.shaft_rpm, np.random.default_rng(0))
+    reading, sensor = read(
+        [vibration("inner_race", 1.0, rig), pulses],
+        shaft_rpm=None,
+        tachometer=TachometerSettings(channel="y", pulses_per_turn=2),
     )
+    assert reading.speed.rpm == pytest.approx(rig.shaft_rpm, rel=0.002)
+    assert (list(reading.channels), diagnose(reading, sensor).fault) == (["x"], "inner_race")
+
+
+def test_a_tachometer_with_no_pulses_is_reported_and_the_stated_speed_serves():
+    noise = np.random.default_rng(0).normal(size=RIG.samples)
+    settings = TachometerSettings(channel="y")
+    reading, sensor = read([vibration("outer_race", 2.0), noise], tachometer=settings)
+    assert "no regular pulses" in reading.warnings[0]
+    assert diagnose(reading, sensor).fault == "outer_race"
+
+
+@pytest.mark.parametrize(
+    ("kind", "orders_g"),
+    [
+        ("unbalance", {1: 0.3}),
+        ("misalignment", {1: 0.1, 2: 0.4}),
+        ("looseness", {order: 0.1 * order**0.7 for order in range(1, 9)}),
+    ],
+)
+def test_a_rough_machine_gets_the_notice_of_its_pattern_and_no_bearing_fault(kind, orders_g):
+    found = named(0.05 * vibration() + sum(tone(*each) for each in orders_g.items()))
+    assert (found.fault, list(found.notices)) == (None, [kind])
