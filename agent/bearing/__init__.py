@@ -1,11 +1,10 @@
 """Bearings as their owners know them, and the orders at which their faults strike."""
 
 from agent.bearing.description import CATALOGUE, Bearing, FittedBearing, Positive, Text
-from agent.bearing.kinematics import BANDS, CARRIERS, FAULTS, Band, Fault
+from agent.bearing.kinematics import BANDS, FAULTS, Band, Fault
 
 __all__ = [
     "BANDS",
-    "CARRIERS",
     "CATALOGUE",
     "FAULTS",
     "Band",

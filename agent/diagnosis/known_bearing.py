@@ -23,6 +23,7 @@ INSEPARABLE_DEPTH = 2.0  # Times the depth that names a fault.
 OWN_ODD_SHARE = 0.25
 BALL_DB = 18.0
 BALL_WANDER = 0.02  # A ball spins about no fixed axis, so its line is a hump this wide each side.
+MOST_IN_FIRST = 0.6  # A knock spreads evenly over five harmonics, which gives the first 0.45.
 LEAST_SLOW_DEPTH = 0.55  # Shaft and cage modulate most healthy machines somewhat.
 
 
@@ -102,7 +103,8 @@ def slow_knock(
         return None
     first = line_near(lines, 1, family.hz, SMEAR * family.hz)[1]
     is_whole = {1, 2, 3} <= family.clear_orders and first >= LEADING_SHARE * lines.amplitude.max()
-    is_strong = bool(is_whole) and spectrum.view.depth(family) >= LEAST_SLOW_DEPTH
+    is_sharp = first <= MOST_IN_FIRST * family.size
+    is_strong = bool(is_whole) and is_sharp and spectrum.view.depth(family) >= LEAST_SLOW_DEPTH
     return spectrum.candidate(
         fault, bearing, family, order, Sidebands([]), is_consistent=True, is_strong=is_strong
     )

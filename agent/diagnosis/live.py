@@ -114,7 +114,9 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         def best(*, search: bool) -> Candidate | None:
             found = candidates_in(reading.signals, speed, sensor.bearings, search=search)
             eligible = (each for each in found if each.is_strong or _has_grown(each, reasons))
-            return decide(eligible, found, is_unbalanced=machine.is_unbalanced(shaking))
+            return decide(
+                eligible, found, reading.signals, is_unbalanced=machine.is_unbalanced(shaking)
+            )
 
         winner = best(search=False)
         if winner is None and ALARM in (reasons if is_due else new):
@@ -170,7 +172,7 @@ def plain_damage(reading: Reading, sensor: SensorSettings) -> bool:
     if not plain:
         return False
     is_unbalanced = machine.is_unbalanced(machine.shaking_of(reading.signals, speed.shaft_hz))
-    return decide(plain, found, is_unbalanced=is_unbalanced) is not None
+    return decide(plain, found, reading.signals, is_unbalanced=is_unbalanced) is not None
 
 
 def _sure_speed(reading: Reading) -> Speed | None:

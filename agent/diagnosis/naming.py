@@ -9,10 +9,12 @@ from agent.diagnosis.machine import Remark
 from agent.diagnosis.unknown_bearing import any_family
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
-from agent.spectra.demodulation import View, other_demodulations, views_by
+from agent.spectra.demodulation import Demodulation, View, other_demodulations, views_by
+from agent.spectra.families import WITHIN_SMEAR, family_scores
 
 SAME_FAMILY = 0.005
 LEAD = 1.25
+SURVIVING_SHARE = 0.4
 USUAL_INNER_ORDER = 6.0
 ROTATING_LOAD_SIDEBANDS = 0.5
 
@@ -44,7 +46,11 @@ def views_of(
 
 
 def decide(
-    eligible: Iterable[Candidate], candidates: list[Candidate], *, is_unbalanced: bool
+    eligible: Iterable[Candidate],
+    candidates: list[Candidate],
+    signals: dict[str, Signal],
+    *,
+    is_unbalanced: bool,
 ) -> Candidate | None:
     """Return the best eligible candidate that nothing else explains.
 
@@ -65,6 +71,7 @@ def decide(
         if each.is_consistent
         and not (is_unbalanced and _comes_from_rotating_load(each, candidates))
         and not any(_is_claimed_by(other, each) for other in candidates)
+        and not _is_beating_of_tones(each, signals[each.channel])
     )
     return next(standing, None)
 
@@ -88,9 +95,25 @@ def _candidates(
         yield ball_fault(spectrum, bearing)
     if not bearings:
         yield any_family(spectrum)
-    if spectrum.view.method == "whitened":  # Tones modulate each other; only a knock survives.
+    if spectrum.view.method in ("watched", "whitened"):
         yield from (slow_knock(spectrum, bearing, "cage") for bearing in bearings)
         yield slow_knock(spectrum, next((b for b in bearings if b.speed_ratio == 1), None), "shaft")
+
+
+def _is_beating_of_tones(candidate: Candidate, signal: Signal) -> bool:
+    """Return whether a family goes when the tones are removed, as a gear's modulation does.
+
+    The other views have lost their tones already. A ball is known by its own marks.
+    """
+    view, family = candidate.view, candidate.family
+    if view.method != "watched" or candidate.fault == "ball":
+        return False
+    toneless = [Demodulation("narrow", view.envelope.band_hz)]
+    shaft_hz = family.hz / candidate.order
+    return any(
+        family_scores(each.lines, family.hz * WITHIN_SMEAR).max() < SURVIVING_SHARE * family.score
+        for each in views_by(toneless, signal.steady, signal.top_hz, shaft_hz)
+    )
 
 
 def _comes_from_rotating_load(candidate: Candidate, candidates: list[Candidate]) -> bool:

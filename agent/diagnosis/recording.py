@@ -49,7 +49,12 @@ def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
     shaking = machine.shaking_of(reading.signals, speed.shaft_hz)
     is_unbalanced = machine.is_unbalanced(shaking)
     found = candidates_in(reading.signals, speed, sensor.bearings, search=True)
-    best = decide((each for each in found if each.is_strong), found, is_unbalanced=is_unbalanced)
+    best = decide(
+        (each for each in found if each.is_strong),
+        found,
+        reading.signals,
+        is_unbalanced=is_unbalanced,
+    )
     evidence = best.evidence() if best else None
     if best is None and sensor.bearings and not is_unbalanced:
         best = _stray_family(reading, speed, sensor)
@@ -61,7 +66,7 @@ def diagnose(reading: Reading, sensor: SensorSettings) -> Diagnosis:
     if (
         best is None
         and not is_unbalanced
-        and (faint := decide(filter(_is_faint, found), found, is_unbalanced=False))
+        and (faint := decide(filter(_is_faint, found), found, reading.signals, is_unbalanced=False))
     ):
         notices["faint"] = _faint_remark(faint)
 

@@ -15,15 +15,13 @@ from agent.diagnosis.candidates import (
 )
 from agent.diagnosis.sidebands import Sidebands, stands_out
 from agent.indicators.signatures import TOLERANCE
-from agent.spectra.families import SMEAR, Family
-from agent.spectra.lines import LEAST_HEIGHT, steps_between
+from agent.spectra.families import WITHIN_SMEAR, Family
+from agent.spectra.lines import LEAST_HEIGHT
 
 CAGE_ORDERS = (0.33, 0.47)  # Of nearly every bearing whose inner ring turns.
 # An inner race is passed by about 0.6 of the elements in each turn, and few bearings have under 7.
 LOWEST_INNER_ORDER = 4.1
 FEWEST_HARMONICS = 3
-
-_WITHIN_SMEAR = steps_between(1 - SMEAR, 1 + SMEAR)
 
 
 def any_family(spectrum: OrderSpectrum) -> Candidate | None:
@@ -75,7 +73,7 @@ def _centre_of(spectrum: OrderSpectrum, family: Family) -> Family:
     order = family.hz / spectrum.shaft_hz
     if order >= LOWEST_INNER_ORDER:
         return family
-    uppers = np.concatenate([(order + step) * _WITHIN_SMEAR for step in (1, 2, 3)])
+    uppers = np.concatenate([(order + step) * WITHIN_SMEAR for step in (1, 2, 3)])
     is_possible = (uppers >= LOWEST_INNER_ORDER) & (np.abs(uppers / order - 2) > TOLERANCE)
     upper = spectrum.best(uppers[is_possible])
     return upper if upper and upper.score >= CENTRE_SHARE * family.score else family

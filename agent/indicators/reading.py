@@ -158,7 +158,7 @@ def _measured(
         lines = [ChannelLines(each.tones.lines, each.views[0].lines) for each in signals.values()]
         track = memory.speeds
         speed = track.estimate(lines, searched) if searched else track.check(lines, speed)
-        memory.note(speed)
+        memory.note_fading()
 
     # A stated speed that is in doubt still serves the trends, for they only need to be consistent.
     shaft_hz = speed.shaft_hz if speed and (speed.is_sure or not searched) else None

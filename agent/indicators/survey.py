@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from agent.indicators.signal import Signal
 from agent.numerics import Floats
-from agent.operating.speed import Speed, SpeedTrack
+from agent.operating.speed import FADED, SpeedTrack
 from agent.spectra.demodulation import Demodulation, clearest, other_demodulations, views_by
 from agent.spectra.tracking import Warp, warp_from_signal
 from agent.spectra.transforms import Spectrum
@@ -15,7 +15,8 @@ SURVEY_FRAMES = 256
 SURVEY_S = 6 * 3600.0
 SURVEY_LEVEL = 4.0  # Times the loudest frame surveyed: a first start, or something new.
 FOLLOWED_FRAMES = 8  # In which drift is still looked for, once it has been seen.
-SEEN_FRAMES = 8  # In turn, after which the loss of the shaft's lines suggests drift.
+USUAL_FRAMES = 4
+LEAST_FALL = 0.9  # Noise moves the score of the shaft's harmonics by about a third of this.
 
 
 class MeasureMemory(Struct, kw_only=True, omit_defaults=True):
@@ -24,7 +25,7 @@ class MeasureMemory(Struct, kw_only=True, omit_defaults=True):
     speeds: SpeedTrack = field(default_factory=SpeedTrack)
     chosen: tuple[str, Demodulation] | None = None  # A channel, and the band that shows a fault.
     following: int = 0
-    seen_frames: int = 0
+    usual_score: float = 0.0  # Of the shaft's harmonics, over the last few frames.
     until_survey: int = 0
     surveyed_s: float = 0.0
     surveyed_g: float = 0.0
@@ -55,11 +56,13 @@ class MeasureMemory(Struct, kw_only=True, omit_defaults=True):
         self.following = FOLLOWED_FRAMES if warp else max(self.following - 1, 0)
         return warp
 
-    def note(self, speed: Speed) -> None:
-        """Drift smears the shaft's lines, so look for it in the frame after they are lost."""
-        if speed.found_rpm is None and self.seen_frames == SEEN_FRAMES:
-            self.following = max(self.following, 1)
-        self.seen_frames = min(self.seen_frames + 1, SEEN_FRAMES) if speed.found_rpm else 0
+    def note_fading(self) -> None:
+        """Drift smears the shaft's harmonics, so look for it in the frame after they fade."""
+        fall = self.usual_score - self.speeds.score
+        if fall > max(LEAST_FALL, (1 - FADED) * self.usual_score):
+            self.following, self.usual_score = max(self.following, 1), self.speeds.score
+        else:
+            self.usual_score -= fall / USUAL_FRAMES
 
     def choose_band(self, signals: dict[str, Signal], shaft_hz: float, orders: Floats) -> None:
         """Look for impacts that the watched band of every channel hides.

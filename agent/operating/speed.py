@@ -72,6 +72,7 @@ class SpeedTrack(Struct, kw_only=True, omit_defaults=True):
     """What earlier frames showed: a fading credit for each speed, and doubt of the stated one."""
 
     credits: list[tuple[float, float]] = []
+    score: float = 0.0  # Of the shaft's harmonics in the latest frame.
     doubt: int = 0
     trusted_frames: int = 0
     trusted_score: float = 0.0
@@ -81,6 +82,7 @@ class SpeedTrack(Struct, kw_only=True, omit_defaults=True):
         """Return the likeliest speed within a range."""
         low_rpm, high_rpm = range_rpm
         shaft = self._search(channels, (1 - NEAR / 2) * low_rpm, (1 + NEAR / 2) * high_rpm)
+        self.score = shaft.score
         confidence, rpm = _confidence(shaft), float(f"{shaft.hz * 60:.4g}")
         if confidence >= SURE:
             self.doubt = 0
@@ -100,7 +102,7 @@ class SpeedTrack(Struct, kw_only=True, omit_defaults=True):
         there fades, and while the speed is in doubt. Only the settings' speed is ever corrected.
         """
         near = Combs(channels, (1 - NEAR) * stated.rpm / 60, (1 + NEAR) * stated.rpm / 60).highest()
-        is_seen = near.score >= LEAST_SCORE
+        self.score, is_seen = near.score, near.score >= LEAST_SCORE
         agreed = replace(stated, found_rpm=near.hz * 60) if is_seen else stated
         has_faded = self.trusted_score >= PLAIN_SCORE and near.score < FADED * self.trusted_score
         if self.trusted_frames and not (self.doubt or has_faded):

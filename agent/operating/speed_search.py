@@ -26,6 +26,7 @@ MAINS_DISCOUNT = 0.6
 _WEIGHTS = ORDERS**-0.65
 _SIEVES = np.array([_WEIGHTS, *(_WEIGHTS * (ORDERS % prime != 0) for prime in (2, 3, 5))])
 _SIEVES *= _WEIGHTS.sum() / _SIEVES.sum(axis=1, keepdims=True)
+_PLACING = _WEIGHTS * np.where((ORDERS % 3 == 0) | (ORDERS % 5 == 0), 0.1, 1.0)
 
 
 class ChannelLines(NamedTuple):
@@ -53,9 +54,9 @@ class Combs:
         self.hz = steps_between(low_hz, high_hz)
         self._tones = highest_teeth(tones, self.hz, ORDERS, SYNCHRONOUS_SHARE)
         beats = highest_teeth(envelopes, self.hz, ORDERS[:ENVELOPE_ORDERS], SYNCHRONOUS_SHARE)
-        teeth = self._tones.copy()
-        teeth[:ENVELOPE_ORDERS] += ENVELOPE_WEIGHT * beats
-        sieved = _SIEVES @ teeth
+        self._teeth = self._tones.copy()
+        self._teeth[:ENVELOPE_ORDERS] += ENVELOPE_WEIGHT * beats
+        sieved = _SIEVES @ self._teeth
         own = sieved.min(axis=0)
         self.scores = np.minimum((sieved[0] + own) / 2, MOST_OVER_OWN * own)
         for mains_hz in MAINS_HZ:  # Hum has harmonics, but a shaft also modulates once a turn.
@@ -75,8 +76,11 @@ class Combs:
         return self._shaft(top, scores[top], max(each.max(initial=0.0) for each in sides))
 
     def highest(self) -> Shaft:
-        """Return the highest comb of a range that is too narrow to hold a rival."""
-        top = int(self.scores.argmax())
+        """Return the highest comb of a range that is too narrow to hold a rival.
+
+        Its place rests mainly on the orders that no common bearing's races lie close to.
+        """
+        top = int((_PLACING @ self._teeth).argmax())
         return self._shaft(top, self.scores[top], 0.0)
 
     def _shaft(self, top: int, score: float, rival: float) -> Shaft:

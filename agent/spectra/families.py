@@ -7,11 +7,12 @@ import numpy as np
 
 from agent.messages import Line
 from agent.numerics import Floats
-from agent.spectra.lines import LEAST_HEIGHT, Lines
+from agent.spectra.lines import LEAST_HEIGHT, Lines, steps_between
 
 ORDERS = np.arange(1.0, 6.0)
 ORDER_WEIGHTS = np.array([1.0, 1.0, 0.7, 0.5, 0.4])  # High orders of different faults coincide.
 SMEAR = 0.004  # Of its frequency, by which slip and an unsteady speed spread a harmonic.
+WITHIN_SMEAR = steps_between(1 - SMEAR, 1 + SMEAR)
 CLEAR_DB = 11.0  # Noise passes this in one bin of 6,000.
 
 

@@ -8,7 +8,8 @@ from simulator.synthetic.vibration import Rig, impacts
 
 BEARING = CATALOGUE["skf-6205"]
 RIG = Rig(BEARING, 1770, sample_rate_hz=12_800, samples=16_384)
-SHAFT_HARMONICS = (0.15, 0.1, 0.06)
+LEVEL_G = 0.2  # What an RMS of 1 stands for.
+SHAFT_HARMONICS = (0.3, 0.2, 0.12)
 
 
 def tone(order: float, rms: float, rig: Rig = RIG) -> Floats:

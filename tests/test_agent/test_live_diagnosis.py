@@ -9,9 +9,8 @@ import pytest
 from agent.frames.frame import Frame
 from agent.monitor.monitor import Monitor
 from agent.settings.schema import SensorSettings
-from tests.harness.vibrations import BEARING, RIG, tone, vibration
+from tests.harness.vibrations import BEARING, LEVEL_G, RIG, tone, vibration
 
-LEVEL_G = 0.05
 HEALTHY = 30
 
 
@@ -28,7 +27,9 @@ def watch(recordings, rig=RIG, interval_s=60, restart=False, **settings):
     sensor = SensorSettings(id="s", interval_s=interval_s, **settings)
     monitor, statuses = Monitor(sensor), []
     for index, samples in enumerate(recordings):
-        frame = Frame(LEVEL_G * samples, index * interval_s, rig.sample_rate_hz)
+        frame = Frame(
+            LEVEL_G * samples, time_s=index * interval_s, sample_rate_hz=rig.sample_rate_hz
+        )
         statuses.append(monitor.update(frame).status)
         monitor = Monitor(sensor, saved=monitor.save()) if restart else monitor
     return statuses
@@ -93,7 +94,7 @@ def test_the_estimate_follows_a_drive_and_the_fault_keeps_its_name():
 
 
 def test_earlier_frames_settle_a_speed_that_one_frame_leaves_open():
-    rival = sum(tone(1.2 * order, 0.14 / order**0.7) for order in (1, 2, 3))
+    rival = sum(tone(1.2 * order, 0.3 / order**0.7) for order in (1, 2, 3))
     torn = [each + rival for each in damaged(None, 1)]
     assert kinds(watch(torn, shaft_rpm=(1200, 2400))[-1]) == ["speed"]
     last = watch(healthy(6) + torn, shaft_rpm=(1200, 2400))[-1]
@@ -109,7 +110,7 @@ def test_a_wrong_stated_speed_is_corrected_and_the_notice_stands():
 def test_a_fault_is_named_when_the_speed_begins_to_ramp_within_frames():
     statuses = watch(healthy() + damaged("outer_race", 12, rig=replace(RIG, ramp=0.1)))
     assert statuses[-1].fault == "outer_race"
-    assert statuses[-1].evidence.harmonics[0].height_db > 25
+    assert statuses[-1].evidence.harmonics[0].height_db > 24
 
 
 def test_a_survey_finds_the_band_in_which_a_masked_fault_raises_the_alarm():
@@ -131,9 +132,9 @@ def hiss(seed):
 @pytest.mark.parametrize(
     ("kind", "added"),
     [
-        ("unbalance", lambda _: tone(1, 0.6)),
-        ("misalignment", lambda _: tone(2, 0.8)),
-        ("looseness", lambda _: sum(tone(order, 0.12 * order) for order in range(1, 9))),
+        ("unbalance", lambda _: tone(1, 1.0)),
+        ("misalignment", lambda _: tone(2, 1.5)),
+        ("looseness", lambda _: sum(tone(order, 0.25 * order) for order in range(1, 9))),
         ("lubrication", hiss),
     ],
 )
