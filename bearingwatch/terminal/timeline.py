@@ -58,14 +58,13 @@ class Timeline:
                 self._say_row(status)
         for name, status in self._last.items():
             counts = self._counts[name]
+            frames = f"{counts['frames']} frame{'s' * (counts['frames'] != 1)}"
             alarmed = counts["degrading"] + counts["critical"]
             say(
-                f"{name}: {counts['frames']} frames, {counts['stopped']} stopped and {alarmed} "
-                f"under alarm. Age {duration(status.age_s)}. Alerts raised: {counts['raised']}."
+                f"{name}: {frames}, {counts['stopped']} stopped and {alarmed} under alarm. "
+                f"Age {duration(status.age_s)}. Alerts raised: {counts['raised']}."
             )
-            life = shown_life(status)
-            sentences = filter(None, (f"At the end: {life.line}.", life.plan, life.caveat))
-            say_indented(" ".join(sentences), style=None)
+            say_indented(_verdict(status), style=None)
         say()
 
     def _say_headings(self, first: Status) -> None:
@@ -100,3 +99,13 @@ class Timeline:
         )
         line.rstrip()
         say(line)
+
+
+def _verdict(status: Status) -> str:
+    if status.condition == "learning":
+        return (
+            "The run ended before normal was learned, so it says little of the bearing. "
+            "`bearingwatch diagnose` judges a single recording."
+        )
+    life = shown_life(status)
+    return " ".join(filter(None, (f"At the end: {life.line}.", life.plan, life.caveat)))

@@ -1,11 +1,13 @@
-"""Two visitors of the page: a plain HTTP client, and a real browser."""
+"""Visitors of the page: a plain HTTP client, a real browser, and a proxy between."""
 
 import base64
 import http.client
 import json
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 from urllib.parse import urlencode, urlsplit
 from uuid import uuid4
@@ -62,6 +64,34 @@ class Visitor:
 
 def floats(text: str) -> Any:
     return np.frombuffer(base64.b64decode(text), "<f4")
+
+
+@contextmanager
+def proxy(url: str, path: str) -> Iterator[int]:
+    """Serve the page under a path, passing every header on, and yield the port."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def relay(self) -> None:
+            if not self.path.startswith(path):
+                return self.send_error(404)
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            inner = "/" + self.path.removeprefix(path)
+            received = Visitor(url).request(self.command, inner, body, **self.headers)
+            self.send_response_only(received.status)
+            for name, value in received.headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(received.body)
+            return None
+
+        do_GET = do_POST = relay  # noqa: N815
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield server.server_port
+        finally:
+            server.shutdown()
 
 
 @contextmanager

@@ -63,6 +63,12 @@ def test_a_lone_file_takes_the_only_entry_but_several_runs_must_match_theirs(run
         analyze(runs, "{id: pump-7}")
 
 
+def test_a_run_too_short_to_learn_from_is_not_called_sound(runs):
+    (runs / "de.csv").write_text("rms\n0.1\n0.11\n")
+    shown = analyze(runs / "de.csv", "{id: de}")
+    assert ("bearingwatch diagnose" in shown, "no damage" in shown) == (True, False)
+
+
 def test_each_run_gets_a_report_of_its_own(runs, tmp_path):
     analyze(runs, "{id: '*', machine: fan}", "--report", tmp_path / "out" / "fan.html")
     pages = {path.name: path.read_text("utf-8") for path in (tmp_path / "out").iterdir()}

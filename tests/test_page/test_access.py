@@ -14,7 +14,7 @@ from agent.page.routes import READING
 from agent.page.users import Credential, UserError, Users
 from agent.page.web import RequestError
 from bearingwatch.commands import users as users_command
-from tests.harness.agents import agent_thread, write_config
+from tests.harness.agents import ROOT, agent_thread, write_config
 from tests.harness.page import PASSWORD, USER, Visitor
 
 ACTIONS = ["acknowledge", "shelve", "replace", "relearn", "note", "no_fault"]
@@ -141,6 +141,10 @@ def test_a_password_is_kept_only_as_a_hash_that_others_cannot_read(users_file):
     credential = Users(users_file.parent).all()[USER]
     assert len(credential.digest) == 32
     assert not credential.fits(PASSWORD + " ")
+
+
+def test_a_stored_file_of_users_still_lets_them_in():
+    assert Users(ROOT / "tests" / "stored" / "2").all()["Zoë"].fits(PASSWORD)
 
 
 def test_users_are_managed_from_the_command_line(tmp_path, quick_hashes):

@@ -13,7 +13,7 @@ from tests.harness import recordings
 from tests.harness.agents import SYNTHETIC
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING, HEALTHY
-from tests.harness.page import CHROMIUM, PASSWORD, USER, Visitor, chromium
+from tests.harness.page import CHROMIUM, PASSWORD, USER, Visitor, chromium, proxy
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 DESKTOP = {"viewport": {"width": 1280, "height": 800}, "color_scheme": "light"}
@@ -227,6 +227,16 @@ def test_the_waterfall_opens_an_earlier_waveform_by_keyboard_and_a_shelf_can_be_
     type_login(page)
     page.get_by_role("dialog", name="Unshelve").get_by_role("button", name="Unshelve").click()
     expect(page.locator(".standing")).to_contain_text("unanswered")
+
+
+def test_the_page_and_its_login_work_behind_a_proxy_under_a_listed_name_and_a_path(start, visit):
+    agent = start(http={"allowed_hosts": ["bearings.localhost"], "login_to_read": True})
+    with proxy(agent.page_url, "/hall-2/") as port:
+        page = visit(f"http://bearings.localhost:{port}/hall-2/")
+        page.get_by_role("main").get_by_role("button", name="Log in").click()
+        type_login(page)
+        expect(page.get_by_text("No sensor has sent a frame yet")).to_be_visible()
+        page.close()
 
 
 def test_another_origin_cannot_use_a_browser_that_is_logged_in(alarmed, visit):

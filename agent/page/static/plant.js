@@ -42,6 +42,7 @@ export class PlantView {
     const table = element("table", { class: "plant", "aria-label": "Sensors" }, this.head, this.body);
     const title = element("h1", "unseen", "Plant");
     this.root = element("div", "stack", title, this.cards, element("section", "card flush", tools, table, this.foot));
+    window.onbeforeprint = () => this.root.isConnected && this.showMore(Infinity);
     new IntersectionObserver(([foot]) => foot.isIntersecting && this.showMore(), { rootMargin: "400px" }).observe(this.foot);
   }
 
@@ -56,9 +57,9 @@ export class PlantView {
     this.draw();
   }
 
-  showMore() {
+  showMore(count = PAGE_SIZE) {
     if (!this.matching || this.limit >= this.matching.length) return;
-    this.limit += PAGE_SIZE;
+    this.limit += count;
     this.draw();
   }
 
