@@ -13,6 +13,7 @@ PARTS = {
     "tables": onsets.xjtu_tables,
     "raw": onsets.xjtu_waveforms,
     "pronostia": onsets.pronostia,
+    "paper": onsets.paper,
     "weeks": weeks.healthy,
     "mixed": weeks.mixed,
     "years": years.score,

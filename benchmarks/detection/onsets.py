@@ -6,7 +6,11 @@ from benchmarks.common import data, report
 from benchmarks.detection.cases import Case, Verdict
 from benchmarks.detection.contenders import CONTENDERS, Contest
 from benchmarks.detection.recorded import ims_test, lone_runs
-from tests.harness.recordings import XJTU, alarm_windows
+from simulator.recordings.discovery import find_runs
+from tests.harness.recordings import XJTU, alarm_windows, rig_settings
+from trainer.data.labels import rulsurv_trace
+from trainer.data.lives import extract_lives
+from trainer.workers import Workers
 
 # In rows from 1. A window with no end is a sound bearing's, which need never alarm.
 NO_END = 10**9
@@ -46,6 +50,26 @@ def xjtu_waveforms(contest: Contest) -> Iterator[Verdict]:
 def pronostia(contest: Contest) -> Iterator[Verdict]:
     windows = alarm_windows(data(), "pronostia")
     yield _score(contest, "PRONOSTIA", lone_runs("PRONOSTIA", "pronostia"), windows, 5)
+
+
+def paper(contest: Contest) -> Iterator[Verdict]:
+    """Print how the paper's detector does when it is told each bearing's true life."""
+    rows = []
+    for folder, rig in (("xjtu-trends", "xjtu"), (XJTU, "xjtu"), ("PRONOSTIA", "pronostia")):
+        windows = alarm_windows(data(), rig)
+        lives = extract_lives(
+            find_runs([data() / folder]), rig_settings(rig), Workers(contest.jobs)
+        )
+        events = [
+            rulsurv_trace(life, life.sensor.rulsurv.final_sensitivity).event for life in lives
+        ]
+        inside = [
+            at is not None and at + 1 in windows[life.name]
+            for life, at in zip(lives, events, strict=True)
+        ]
+        rows.append([folder, f"{sum(inside)} of {len(lives)}"])
+    report("RULSurv's Algorithm 1", ["Runs", "Events in their windows"], rows)
+    return iter(())
 
 
 def _score(
