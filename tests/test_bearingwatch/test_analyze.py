@@ -3,10 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from agent.errors import SettingsError
-from bearingwatch.cli import app
+from tests.harness.terminal import command
 
 START = datetime(2027, 3, 1, tzinfo=UTC)
 ROWS = 400
@@ -29,8 +27,7 @@ def runs(tmp_path):
 def analyze(runs, entries, *arguments):
     config = runs.parent / "site.yaml"
     config.write_text(f"sensors: [{entries}]")
-    command = ["analyze", str(runs), "--config", str(config), *map(str, arguments)]
-    return CliRunner().invoke(app, command, catch_exceptions=False).stdout
+    return command("analyze", runs, "--config", config, *arguments).stdout
 
 
 def test_runs_of_one_machine_are_assessed_together_in_time_order(runs):
@@ -59,7 +56,7 @@ def test_analyze_shows_headings_dates_levels_notices_and_advice(runs):
 
 def test_a_lone_file_takes_the_only_entry_but_several_runs_must_match_theirs(runs):
     assert f"de: {ROWS} frames" in analyze(runs / "de.csv", "{id: pump-7}")
-    with pytest.raises(SettingsError, match="--sensor names the entry"):
+    with pytest.raises(RuntimeError, match="--sensor names the entry"):
         analyze(runs, "{id: pump-7}")
 
 

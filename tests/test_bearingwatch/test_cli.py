@@ -8,21 +8,22 @@ import pytest
 from bearingwatch.schemas import schema_files
 from simulator.broker import free_port
 from tests.harness.agents import ROOT, agent_thread, cli, write_config
+from tests.harness.terminal import command
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cli") / "runs"
-    cli("simulate", "--out", folder, "--bearings", 4, "--life", 80, "--frames", 90)
+    command("simulate", "--out", folder, "--bearings", 4, "--life", 80, "--frames", 90)
     return folder
 
 
 def test_init_writes_settings_that_check_accepts_and_overwrites_nothing(tmp_path):
-    cli("init", cwd=tmp_path)
-    shown = cli("check", "--samples", 2048, cwd=tmp_path).stdout
+    command("init", cwd=tmp_path)
+    shown = command("check", "--samples", 2048, cwd=tmp_path).stdout
     assert "6205-2RS: estimated from its size: deep groove, 25 × 52 mm" in shown
     assert "warning: ftf at 9.78 Hz needs a frame of at least" in shown
-    assert "exists already" in cli("init", cwd=tmp_path, check=False).stderr
+    assert "exists already" in command("init", cwd=tmp_path, check=False).stderr
 
 
 def test_a_name_is_shown_whatever_the_locale(tmp_path):
@@ -48,7 +49,7 @@ def test_a_name_is_shown_whatever_the_locale(tmp_path):
 )
 def test_a_mistake_gets_a_message_and_its_exit_code(tmp_path, arguments, code, words):
     write_config(tmp_path, "mqtt://127.0.0.1:1")
-    result = cli(*arguments.format(port=free_port()).split(), cwd=tmp_path, check=False)
+    result = command(*arguments.format(port=free_port()).split(), cwd=tmp_path, check=False)
     assert (result.returncode, result.stdout) == (code, "")
     assert words in result.stderr
 
@@ -56,8 +57,10 @@ def test_a_mistake_gets_a_message_and_its_exit_code(tmp_path, arguments, code, w
 def test_replay_and_analyze_agree(tmp_path, runs, broker, client, model_file):
     config = write_config(tmp_path, broker, {"model": str(model_file)})
     with agent_thread(config):
-        cli("replay", runs, "--broker", broker, "--chunk-bytes", 20_000)
-    lines = cli("analyze", runs / "synthetic-2", "--config", config, "--json").stdout.splitlines()
+        command("replay", runs, "--broker", broker, "--chunk-bytes", 20_000)
+    lines = command(
+        "analyze", runs / "synthetic-2", "--config", config, "--json"
+    ).stdout.splitlines()
     keys = ("frame", "age_s", "state", "fault", "kl")
     offline = [[json.loads(line)[key] for key in keys] for line in lines]
     assert offline == [[each[key] for key in keys] for each in client.statuses("synthetic-2")]
@@ -68,7 +71,7 @@ def test_replay_and_analyze_agree(tmp_path, runs, broker, client, model_file):
 
 def test_simulate_publishes_its_situations(tmp_path, broker, client):
     with agent_thread(write_config(tmp_path, broker)):
-        cli(
+        command(
             "simulate",
             "--broker",
             broker,
@@ -87,7 +90,7 @@ def test_simulate_publishes_its_situations(tmp_path, broker, client):
 
 def test_diagnose_names_the_fault_and_draws_it(tmp_path, runs):
     last = max((runs / "synthetic-1").iterdir(), key=lambda path: int(path.stem))
-    result = cli(
+    result = command(
         "diagnose",
         last,
         "--config",
@@ -101,7 +104,7 @@ def test_diagnose_names_the_fault_and_draws_it(tmp_path, runs):
 
 
 def test_evaluate_gives_json_and_a_page_that_needs_no_other_file(tmp_path, runs):
-    result = cli(
+    result = command(
         "evaluate",
         runs,
         "--config",
@@ -130,8 +133,8 @@ def test_a_gateway_needs_no_extra_and_no_writable_cache_and_is_told_what_trainin
     }
 
     def run(*arguments):
-        command = [sys.executable, "-c", program, *arguments, "--config", config]
-        return subprocess.run(command, capture_output=True, text=True, env=os.environ | read_only)
+        words = [sys.executable, "-c", program, *arguments, "--config", config]
+        return subprocess.run(words, capture_output=True, text=True, env=os.environ | read_only)
 
     assert "outer_race" in run("analyze", runs / "synthetic-1").stdout
     assert "needs the 'train' extra" in run("train", runs, "--out", tmp_path / "m").stderr

@@ -6,7 +6,8 @@ from datetime import datetime
 import pytest
 import yaml
 
-from tests.harness.agents import agent_thread, cli, write_config
+from tests.harness.agents import agent_thread, write_config
+from tests.harness.terminal import command
 
 PLANT = ("--days", 2, "--bearings", 1, "--fault", "none", "--shifts", "continuous")
 SENSOR = "synthetic-1-de"
@@ -18,11 +19,11 @@ def times_s(statuses):
 
 def test_replayed_and_simulated_frames_end_now(tmp_path, broker, client):
     few = ("--bearings", 1, "--frames", 5)
-    cli("simulate", "--out", tmp_path / "runs", *few, "--name", "kept")
+    command("simulate", "--out", tmp_path / "runs", *few, "--name", "kept")
     began_s = time.time()
     with agent_thread(write_config(tmp_path, broker)):
-        cli("replay", tmp_path / "runs", "--broker", broker)
-        cli("simulate", "--broker", broker, *few)
+        command("replay", tmp_path / "runs", "--broker", broker)
+        command("simulate", "--broker", broker, *few)
     for name in ("kept-1", "synthetic-1"):
         client.status(name, frame=5)
         *_, before_s, last_s = times_s(client.statuses(name))
@@ -32,12 +33,14 @@ def test_replayed_and_simulated_frames_end_now(tmp_path, broker, client):
 
 def test_a_written_plant_replays_as_indicators_to_what_analyze_says(tmp_path, broker, client):
     folder = tmp_path / "plant"
-    cli("simulate", "--out", folder, *PLANT, "--sends", "indicators")
+    command("simulate", "--out", folder, *PLANT, "--sends", "indicators")
     table, config = folder / f"{SENSOR}.csv", folder / "synthetic.yaml"
     sensors = yaml.safe_load(config.read_text())["sensors"]
     with agent_thread(write_config(tmp_path, broker, sensors=sensors)):
-        cli("replay", table, "--broker", broker)
-    offline = [*map(json.loads, cli("analyze", table, "-c", config, "--json").stdout.splitlines())]
+        command("replay", table, "--broker", broker)
+    offline = [
+        *map(json.loads, command("analyze", table, "-c", config, "--json").stdout.splitlines())
+    ]
     client.status(SENSOR, frame=len(offline))
     keys = ("time", "state", "load", "shaft_rpm", "features")
     live = client.statuses(SENSOR)
@@ -54,7 +57,7 @@ def test_a_plants_controller_gives_the_agent_speed_and_load(tmp_path, broker, cl
     }
     config = write_config(tmp_path, broker, {"interval_s": 7200, "context": sources})
     with agent_thread(config):
-        told = cli("simulate", "--config", config, *PLANT, "--tells", "context").stderr
+        told = command("simulate", "--config", config, *PLANT, "--tells", "context").stderr
     client.status(SENSOR, frame=int(re.search(r"Published (\d+)", told)[1]))
     statuses = client.statuses(SENSOR)
     assert {each["speed_source"] for each in statuses} == {"context"}
@@ -71,6 +74,6 @@ def test_a_plants_controller_gives_the_agent_speed_and_load(tmp_path, broker, cl
     ],
 )
 def test_a_mistake_about_the_plant_is_named(tmp_path, arguments, words):
-    result = cli("simulate", "--out", tmp_path, *arguments.split(), check=False)
+    result = command("simulate", "--out", tmp_path, *arguments.split(), check=False)
     assert result.returncode == 2
     assert words in " ".join(result.stderr.replace("│", "").split())

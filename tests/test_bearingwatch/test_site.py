@@ -8,9 +8,10 @@ from agent.messages import Health, StandingAlert, Status, encode
 from agent.settings.schema import BrokerSettings
 from agent.text import iso_time
 from bearingwatch.site.survey import survey
-from tests.harness.agents import agent_thread, cli, write_config
+from tests.harness.agents import agent_thread, write_config
 from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import Mosquitto
+from tests.harness.terminal import command
 
 LEVELS = {"sample_rate_hz": None, "bearing": None, "shaft_rpm": None}
 
@@ -53,7 +54,7 @@ def site(broker, client):
 
 
 def test_status_lists_the_worst_first_and_marks_a_lost_gateway(site):
-    lines = cli("status", "--broker", site, "--json").stdout.splitlines()
+    lines = command("status", "--broker", site, "--json").stdout.splitlines()
     assert [(each["sensor"], each["gateway_lost"]) for each in map(json.loads, lines)] == [
         ("pump-4", False),
         ("pump-3", False),
@@ -61,7 +62,7 @@ def test_status_lists_the_worst_first_and_marks_a_lost_gateway(site):
         ("pump-9", False),
         ("pump-10", False),
     ]
-    shown = cli("status", "--broker", site)
+    shown = command("status", "--broker", site)
     table = shown.stdout
     assert ("No status has come yet for mill." in table, shown.stderr) == (True, "")
     for words in ("critical, stopped", "lost, was healthy", "acknowledged by Ana", "fans is lost"):
@@ -69,7 +70,9 @@ def test_status_lists_the_worst_first_and_marks_a_lost_gateway(site):
 
 
 def test_status_as_csv_takes_a_glob_and_runs_no_formula(site):
-    rows = csv.DictReader(cli("status", "pump-1*", "--broker", site, "--csv").stdout.splitlines())
+    rows = csv.DictReader(
+        command("status", "pump-1*", "--broker", site, "--csv").stdout.splitlines()
+    )
     assert [(each["sensor"], each["name"], each["gateway"]) for each in rows] == [
         ("pump-10", "'=1+1", "pumps")
     ]
@@ -91,16 +94,16 @@ def test_commands_take_globs_and_leave_other_sensors_alone(tmp_path, broker, cli
         for name in names:
             client.publish(TOPICS.sensor(name, "frame"), {"indicators": {"x": {"rms": 0.1}}})
         before = {name: client.status(name, frame=1)["run_id"] for name in names}
-        shown = cli("replace", "pump-*", "--preventive", "--note", "Greasy", "--broker", broker)
+        shown = command("replace", "pump-*", "--preventive", "--note", "Greasy", "--broker", broker)
         assert [shown.stdout.count(name) for name in names] == [2, 2, 0]
         for name in names[:2]:
             assert client.status(name, frame=0)["run_id"] != before[name]
         assert client.statuses("fan[1]")[-1]["run_id"] == before["fan[1]"]
-        assert cli("note", "fan[1]", "Belt changed", "--broker", broker).stdout
+        assert command("note", "fan[1]", "Belt changed", "--broker", broker).stdout
         for arguments, words in (
             (["ack", "pump-*"], "has such an alert"),
             (["relearn", "mill-*"], "matches 'mill-*'"),
             (["no-fault", "pump-1"], "error:"),
         ):
-            refused = cli(*arguments, "--broker", broker, check=False)
+            refused = command(*arguments, "--broker", broker, check=False)
             assert (refused.returncode, words in refused.stderr) == (1, True), refused.stderr
