@@ -24,7 +24,8 @@ OWN_ODD_SHARE = 0.25
 BALL_DB = 18.0
 BALL_WANDER = 0.02  # A ball spins about no fixed axis, so its line is a hump this wide each side.
 MOST_IN_FIRST = 0.6  # A knock spreads evenly over five harmonics, which gives the first 0.45.
-LEAST_SLOW_DEPTH = 0.55  # Shaft and cage modulate most healthy machines somewhat.
+# Shaft and cage modulate most healthy machines. A sound gearbox reached 0.69 and 0.47.
+LEAST_SLOW_DEPTH = {"watched": 0.8, "whitened": 0.55}
 
 
 def race_fault(spectrum: OrderSpectrum, bearing: FittedBearing, fault: Fault) -> Candidate | None:
@@ -96,6 +97,8 @@ def slow_knock(
     spectrum: OrderSpectrum, bearing: FittedBearing | None, fault: Fault
 ) -> Candidate | None:
     """Return the family of a knock once in each turn of the cage or of the shaft."""
+    if spectrum.view.method not in LEAST_SLOW_DEPTH:
+        return None
     order = bearing.fault_orders[fault] if bearing else 1.0
     lines = spectrum.lines if fault == "cage" else spectrum.view.lines
     family = spectrum.best(order * NEAR_ONE, lines)
@@ -104,7 +107,11 @@ def slow_knock(
     first = line_near(lines, 1, family.hz, SMEAR * family.hz)[1]
     is_whole = {1, 2, 3} <= family.clear_orders and first >= LEADING_SHARE * lines.amplitude.max()
     is_sharp = first <= MOST_IN_FIRST * family.size
-    is_strong = bool(is_whole) and is_sharp and spectrum.view.depth(family) >= LEAST_SLOW_DEPTH
+    is_strong = (
+        bool(is_whole)
+        and is_sharp
+        and spectrum.view.depth(family) >= LEAST_SLOW_DEPTH[spectrum.view.method]
+    )
     return spectrum.candidate(
         fault, bearing, family, order, Sidebands([]), is_consistent=True, is_strong=is_strong
     )

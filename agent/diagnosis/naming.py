@@ -95,9 +95,8 @@ def _candidates(
         yield ball_fault(spectrum, bearing)
     if not bearings:
         yield any_family(spectrum)
-    if spectrum.view.method in ("watched", "whitened"):
-        yield from (slow_knock(spectrum, bearing, "cage") for bearing in bearings)
-        yield slow_knock(spectrum, next((b for b in bearings if b.speed_ratio == 1), None), "shaft")
+    yield from (slow_knock(spectrum, bearing, "cage") for bearing in bearings)
+    yield slow_knock(spectrum, next((b for b in bearings if b.speed_ratio == 1), None), "shaft")
 
 
 def _is_beating_of_tones(candidate: Candidate, signal: Signal) -> bool:
