@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from agent.errors import BearingwatchError, FrameError
     from agent.frames.frame import Frame
     from agent.messages import Alert, Status
-    from agent.monitor.monitor import Assessment, Monitor
+    from agent.monitor.assessment import Assessment
+    from agent.monitor.monitor import Monitor
     from agent.prognosis.model_file import load_model
     from agent.settings.loading import load_settings
     from agent.settings.schema import SensorSettings
@@ -43,7 +44,7 @@ __all__ = [
 
 _HOMES = {
     "Alert": "agent.messages",
-    "Assessment": "agent.monitor.monitor",
+    "Assessment": "agent.monitor.assessment",
     "Bearing": "agent.bearing",
     "BearingwatchError": "agent.errors",
     "Frame": "agent.frames.frame",

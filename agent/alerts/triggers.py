@@ -70,9 +70,11 @@ def damage_alerts(
 
 
 def velocity_alerts(
-    book: AlertBook, status: Status, severity: Severity | None, limits: tuple[float, float] | None
+    book: AlertBook, status: Status, severity: Severity | None, cause: str
 ) -> Iterator[Change]:
-    """This alert follows the velocity's alarm. It is about the machine, and names no part."""
-    if severity is None or limits is None:
-        return book.clear("velocity", f"The velocity at {status.sensor} is within its limits.")
-    return book.hold("velocity", severity, velocity_text(status, severity, limits), status)
+    """This alert is about the shaking of the whole machine, and names no part."""
+    if severity is None:
+        return book.clear(
+            "velocity", f"The machine at {status.sensor} has stopped shaking too much."
+        )
+    return book.hold("velocity", severity, velocity_text(status, cause), status)

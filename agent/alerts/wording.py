@@ -39,13 +39,15 @@ def evidence_text(evidence: Evidence) -> str:
     )
 
 
-def velocity_text(status: Status, severity: Severity, limits: tuple[float, float]) -> str:
-    """Return the text of an alert about the machine's velocity."""
+def velocity_text(status: Status, cause: str) -> str:
+    """Return the text of an alert about the shaking of the whole machine."""
     zone = f", in ISO zone {status.iso_zone}" if status.iso_zone else ""
-    return (
-        f"The machine at {status.sensor} vibrates at {status.velocity_mm_s or 0:.1f} mm/s{zone}. "
-        f"The {severity} limit is {limits[severity == 'critical']:g} mm/s."
-    )
+    velocity_mm_s = status.velocity_mm_s or 0
+    return f"The machine at {status.sensor} vibrates at {velocity_mm_s:.1f} mm/s{zone}: {cause}."
+
+
+def limit_text(severity: Severity, limits_mm_s: tuple[float, float]) -> str:
+    return f"the {severity} limit is {limits_mm_s[severity == 'critical']:g} mm/s"
 
 
 def change_text(change: str) -> str:

@@ -1,16 +1,34 @@
-"""Velocity against fixed limits, such as the zones of ISO 20816-3. It needs no baseline."""
+"""The shaking of the whole machine, as from unbalance. It says nothing about a bearing's life."""
+
+import math
+from collections.abc import Collection
 
 from msgspec import Struct, field
 
 from agent.detection.alarm import Alarm
 from agent.detection.pace import Pace
+from agent.detection.watched import overall_level_g
+from agent.indicators.reading import Indicators, level_g
 from agent.messages import Severity
+from agent.settings.units import GRAVITY_MM_S2
 
 CLEARS_AT = 0.9  # Of a limit.
+SHAKING_SHARE = 0.35  # Of the acceleration. Sound machines and worn bearings stay under a quarter.
+
+
+def is_shaking(channels: Collection[Indicators], shaft_rpm: float | None) -> bool:
+    """Return whether much of the level lies at the shaft's first orders, going by the velocity."""
+    if all(level_g(each) is None for each in channels):
+        return True  # The sensor sends only velocity.
+    velocity_mm_s = math.hypot(*(each.get("velocity_mm_s", 0.0) for each in channels))
+    shaft_g = (
+        velocity_mm_s / math.sqrt(len(channels)) * math.tau * (shaft_rpm or 0) / 60 / GRAVITY_MM_S2
+    )
+    return shaft_g > SHAKING_SHARE * overall_level_g(channels)
 
 
 class VelocityWatch(Struct, kw_only=True):
-    """The latest velocities, and the alarm that they have raised."""
+    """The latest velocities against fixed limits, such as the zones of ISO 20816-3."""
 
     recent_mm_s: list[float] = []
     alarm: Alarm = field(default_factory=Alarm)

@@ -49,6 +49,12 @@ class MonitorState(Struct, kw_only=True):
     status: Status | None = None
     fingerprints: bytes = b""
 
+    def run_at(self, sensor: str, time_s: float) -> Run:
+        """Return the present run. The first one begins at this time."""
+        if self.run is None:
+            self.run = new_run(sensor, 1, time_s)
+        return self.run
+
 
 def new_run(sensor: str, number: int, time_s: float) -> Run:
     """Begin a run, whose id depends on nothing but the sensor, the count and the time."""

@@ -6,64 +6,40 @@ use it, so what a model was trained on is what it is served.
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace as replaced
 
 import xxhash
 from msgspec import structs
 
 from agent.alerts.book import Change
-from agent.alerts.triggers import damage_alerts, velocity_alerts
 from agent.detection.neighbours import Symptom
-from agent.detection.pace import Pace, pace_for
-from agent.detection.velocity import VelocityWatch
 from agent.errors import BearingwatchError
 from agent.frames.frame import Frame
 from agent.indicators.reading import MeasureMemory, Reading, measure, stated_speed
-from agent.messages import Alert, StandingAlert, State, Status
-from agent.monitor.clock import Clock
+from agent.messages import StandingAlert, State, Status
+from agent.monitor.assessment import Arrival, Assessment, assess
 from agent.monitor.memory import MonitorState, Run, new_run, setup_of
 from agent.monitor.state import dump_state, load_state
 from agent.monitor.status import (
     alert_messages,
     bare_status,
-    frame_status,
-    observation_of,
-    velocity_mm_s,
     with_condition,
 )
-from agent.monitor.watch import Finding, Moment, Watch
+from agent.monitor.watch import Watch
 from agent.operating.context import Context
-from agent.prognosis.inputs import Inputs
 from agent.prognosis.model import Model
 from agent.settings.schema import SensorSettings
-from agent.settings.zones import limits_mm_s
 from agent.text import duration, iso_time
 
 FINGERPRINTS_KEPT = 256  # A sensor that sends again what it is unsure of sends fewer.
-DIGESTS_KEPT = 3
 SILENT_INTERVALS = 5
 SHORTEST_SILENCE_S = 30.0
 NO_CONTEXT = Context()
-NEVER_RAN = (
-    "the machine has not been seen to run; if it is running, "
-    "send its speed or set stopped_below_g under its level"
-)
 
 
 class CommandError(BearingwatchError):
     """A command cannot be obeyed in the sensor's present state."""
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """The status after an event, and the alert messages that the event caused."""
-
-    status: Status
-    alerts: list[Alert]
-    reading: Reading | None = field(default=None, repr=False)
-    inputs: Inputs | None = field(default=None, repr=False)  # If the bearing was judged.
 
 
 class Monitor:
@@ -140,13 +116,16 @@ class Monitor:
         reading = reading or self.measure(frame, context)
         state.fingerprints = (state.fingerprints + fingerprint)[-8 * FINGERPRINTS_KEPT :]
         samples_digest = digest if reading.signals else None  # Rounded levels repeat honestly.
-        return self._assess(reading, now_s, samples_digest, context or NO_CONTEXT, neighbours)
+        arrival = Arrival(reading, neighbours, context or NO_CONTEXT, now_s, samples_digest)
+        return assess(state, self.name, self.sensor, self._model, arrival)
 
     def update_reading(self, reading: Reading, *, neighbours: Sequence[Symptom] = ()) -> Assessment:
         """Assess one row of a trend table."""
         if reading.speed is None and (speed := stated_speed(reading.shaft_rpm, None, self.sensor)):
             reading = replaced(reading, speed=speed)
-        return self._assess(reading, None, None, NO_CONTEXT, neighbours)
+        return assess(
+            self._state, self.name, self.sensor, self._model, Arrival(reading, neighbours)
+        )
 
     def tick(self, now_s: float, silent_s: float) -> Assessment | None:
         """Be told the time, and how long nothing has come. Returns None if nothing changes."""
@@ -182,20 +161,20 @@ class Monitor:
         """Learn what is normal afresh, for the same bearing at the same age."""
         run = self._run(now_s)
         self._learn_afresh()
-        changes = run.alerts.clear("damage", f"The bearing at {self.name} is being learned afresh.")
+        changes = self._clear_findings(run, f"The bearing at {self.name} is being learned afresh.")
         return self._restate(now_s, changes, by=by, afresh=True)
 
     def no_fault(self, now_s: float, by: str | None = None, note: str | None = None) -> Assessment:
-        """End the bearing's alarm, and learn what raised it as normal. Raises CommandError."""
-        run, status = self._state.run, self.status
-        if run is None or status is None or "damage" not in run.alerts.standing:
+        """End the alarm, and learn what raised it as normal. Raises CommandError."""
+        run, status, watch = self._state.run, self.status, self._state.watch
+        if run is None or status is None or not (watch.is_alarmed or watch.shaking.alarm.severity):
             raise CommandError(f"{self.name} has no alarm on its bearing")
-        self._state.watch.accept_present()
+        watch.accept_present()
         run.forecast = run.forecast.afresh()
         text = f"The alarm at {self.name} was no fault." + (f" {note}" if note else "")
-        changes = [*run.alerts.clear("damage", text), *run.alerts.clear("risk", text)]
+        changes = [*self._clear_findings(run, text), *run.alerts.clear("risk", text)]
         status = structs.replace(status, fault=None, evidence=None, rul=None)
-        self._state.status = with_condition(status, self._state.watch, run, self.sensor)
+        self._state.status = with_condition(status, watch, run, self.sensor)
         return self._restate(now_s, changes, by=by)
 
     def replace(self, now_s: float, by: str | None = None, *, replay: bool = False) -> Assessment:
@@ -232,79 +211,14 @@ class Monitor:
         if run := state.run:
             run.forecast, run.learned_from_age_s = run.forecast.afresh(), run.clock.age_s
 
+    def _clear_findings(self, run: Run, text: str) -> Iterator[Change]:
+        """Clear the alerts that rest on the baseline. A velocity over its limit does not."""
+        yield from run.alerts.clear("damage", text)
+        if run.velocity.alarm.severity is None:
+            yield from run.alerts.clear("velocity", text)
+
     def _has_seen(self, frame: Frame, fingerprint: bytes, redelivered: bool) -> bool:
         return (frame.time_s is not None or redelivered) and fingerprint in self._state.fingerprints
-
-    def _assess(
-        self,
-        reading: Reading,
-        now_s: float | None,
-        digest: int | None,
-        context: Context,
-        neighbours: Sequence[Symptom],
-    ) -> Assessment:
-        """Take a reading through detection, diagnosis, prognosis and the alerts."""
-        sensor, watch = self.sensor, self._state.watch
-        if reading.load is None and context.load is not None:
-            reading = replaced(reading, load=context.load)
-        clock = self._state.run.clock if self._state.run else Clock()
-        tick = clock.advance(reading.time_s, now_s, sensor)
-        run = self._run(tick.time_s)
-        run.clock, interval_s = clock, clock.interval_s(sensor)
-        age_s = clock.age_s + tick.passed_s if reading.age_s is None else reading.age_s
-        pace = pace_for(interval_s)
-        is_copy = digest in run.digests
-        moment = Moment(self.name, tick.time_s, age_s, pace, is_copy, context.running, neighbours)
-        finding = watch.examine(reading, sensor, moment)
-        run.frames += 1
-        if digest is not None:
-            run.digests = [*run.digests[1 - DIGESTS_KEPT :], digest]
-        if reading.age_s is None and finding.was_resting:
-            clock.age_s = run.learned_from_age_s
-        elif reading.age_s is not None or finding.operation != "rest":
-            clock.age_s = age_s
-        self._watch_velocity(run, reading, finding, pace)
-
-        warnings = [*reading.warnings, *tick.warnings, *context.warnings, *finding.faults]
-        if sensor.interval_s not in (None, interval_s):
-            warnings.append(
-                f"frames come every {duration(interval_s)}, but interval_s is {sensor.interval_s:g}"
-            )
-        is_told = context.running is False or (reading.speed and reading.speed.rpm == 0)
-        if finding.operation == "rest" and not watch.baseline.frames and not is_told:
-            warnings.append(NEVER_RAN)
-        seen = observation_of(sensor, run, watch, reading, finding, tick.time_s)
-        last = self.status
-        rul, inputs = run.forecast.update(
-            seen, sensor, self._model, warnings, last.rul if last else None
-        )
-        status = frame_status(self.name, sensor, run, watch, reading, finding, seen, last)
-        status = structs.replace(status, rul=rul, gap_s=tick.gap_s, warnings=warnings)
-        changes = self._alert_changes(run, status, finding, pace)
-        status = self._state.status = structs.replace(status, alerts=run.alerts.listing())
-        return Assessment(status, alert_messages(status, changes), reading, inputs)
-
-    def _watch_velocity(self, run: Run, reading: Reading, finding: Finding, pace: Pace) -> None:
-        """Only work can clear the velocity's alarm, but idling can raise it."""
-        limits, velocity = limits_mm_s(self.sensor), velocity_mm_s(reading, finding.sound)
-        if limits is None:
-            run.velocity = VelocityWatch()
-        elif velocity is not None and (finding.operation == "running" or velocity >= limits[0]):
-            has_light_work = self._state.watch.baseline.has_light_work
-            run.velocity.update(velocity, limits, pace, has_light_work=has_light_work)
-
-    def _alert_changes(
-        self, run: Run, status: Status, finding: Finding, pace: Pace
-    ) -> list[Change]:
-        book, damage = run.alerts, self._state.watch.damage
-        changes = [*run.triggers.sensor(book, status, finding.faults, pace)]
-        if finding.verdict:
-            changes += damage_alerts(book, status, damage.alarm.severity, damage.cause)
-            changes += run.triggers.risk(book, status, self.sensor.planning, pace)
-        if finding.sound and (run.velocity.alarm.severity or "velocity" in book.standing):
-            limits = limits_mm_s(self.sensor)
-            changes += velocity_alerts(book, status, run.velocity.alarm.severity, limits)
-        return changes
 
     def _restate(
         self,
@@ -331,9 +245,7 @@ class Monitor:
         return Assessment(status, alert_messages(status, changes, by))
 
     def _run(self, time_s: float) -> Run:
-        if self._state.run is None:
-            self._state.run = new_run(self.name, 1, time_s)
-        return self._state.run
+        return self._state.run_at(self.name, time_s)
 
     def _standing(self, alert_id: str | None) -> list[StandingAlert]:
         standing = self._state.run.alerts.standing.values() if self._state.run else ()

@@ -11,7 +11,7 @@ from agent.detection.watched import ALL_SIGNATURES
 from agent.indicators.features import FEATURES
 from agent.indicators.reading import Reading
 from agent.indicators.signatures import SIGNATURES
-from agent.messages import Alert, ByChannel, Condition, Notice, State, Status
+from agent.messages import Alert, ByChannel, Condition, Notice, Severity, State, Status
 from agent.monitor.memory import Run
 from agent.monitor.watch import Finding, Watch
 from agent.prognosis.forecast import Observation
@@ -115,7 +115,7 @@ def frame_status(
 def with_condition(status: Status, watch: Watch, run: Run, sensor: SensorSettings) -> Status:
     """Return a status with the worse of the bearing's condition and the velocity's."""
     condition: Condition = watch.condition
-    limits, severity = limits_mm_s(sensor), run.velocity.alarm.severity
+    limits, severity = limits_mm_s(sensor), machine_severity(watch, run)
     if severity and condition != "critical":
         condition = "critical" if severity == "critical" else "degrading"
     elif condition == "healthy" and limits and (status.velocity_mm_s or 0.0) >= limits[1]:
@@ -124,6 +124,12 @@ def with_condition(status: Status, watch: Watch, run: Run, sensor: SensorSetting
     return structs.replace(
         status, condition=condition, state=condition if is_judged else status.state
     )
+
+
+def machine_severity(watch: Watch, run: Run) -> Severity | None:
+    """Return the worse of the velocity's alarm and that for a rise at the shaft's own orders."""
+    found = (run.velocity.alarm.severity, watch.shaking.alarm.severity)
+    return "critical" if "critical" in found else found[0] or found[1]
 
 
 def velocity_mm_s(reading: Reading, channels: Iterable[str]) -> float | None:

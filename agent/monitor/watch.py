@@ -15,6 +15,7 @@ from agent.detection.modes import OperatingPoint
 from agent.detection.neighbours import Neighbourhood, Symptom, symptom_of
 from agent.detection.pace import Pace
 from agent.detection.rulsurv import PaperDetector, RulsurvDetector, RulsurvState
+from agent.detection.velocity import is_shaking
 from agent.diagnosis.live import LiveDiagnosis, plain_damage
 from agent.indicators.reading import Reading
 from agent.messages import Condition, Evidence
@@ -61,6 +62,7 @@ class Watch(Struct, kw_only=True):
     kl: KlState = msgspec.field(default_factory=KlState)
     rulsurv: RulsurvState = msgspec.field(default_factory=RulsurvState)
     damage: Damage = msgspec.field(default_factory=Damage)
+    shaking: Damage = msgspec.field(default_factory=Damage)  # A rise that is not the bearing's.
     diagnosis: LiveDiagnosis = msgspec.field(default_factory=LiveDiagnosis)
     neighbourhood: Neighbourhood = msgspec.field(default_factory=Neighbourhood)
     change: str | None = None
@@ -117,8 +119,7 @@ class Watch(Struct, kw_only=True):
     def accept_present(self) -> None:
         """Take a person's word that the alarm was no fault."""
         self.baseline.accept_present()
-        self.kl, self.rulsurv, self.damage = KlState(), RulsurvState(), Damage()
-        self.diagnosis, self.neighbourhood, self.change = LiveDiagnosis(), Neighbourhood(), None
+        self._forget_findings()
         self.has_learned = True
 
     def _judge(
@@ -128,6 +129,10 @@ class Watch(Struct, kw_only=True):
         verdict = self._detector(sensor).update(comparison)
         due, signs = damage.signs(comparison, verdict)
         is_normal = due is None
+        is_machines = self._is_shaking(verdict, reading, is_normal=is_normal)
+        self.shaking.update(due if is_machines else None, signs, comparison, verdict)
+        if is_machines:
+            due, signs, verdict.uneasy = None, {}, False
         if sensor.machine is not None and comparison.rises:
             self._hear_neighbours(comparison, verdict, signs, moment)
         if self.source is not None:
@@ -136,13 +141,24 @@ class Watch(Struct, kw_only=True):
             due, signs = due or "warning", signs or {"": "it was damaged when learning began"}
         damage.update(due, signs, comparison, verdict)
         self._date_onset(verdict, moment)
-        if is_normal and (damage.first_seen or not self.is_alarmed):
+        is_raised = self.is_alarmed or self.shaking.alarm.severity is not None
+        if is_normal and (damage.first_seen or not is_raised):
             self.baseline.learn(comparison)
             self.has_learned |= self.baseline.frames > moment.pace.learning
-        self.change = None if self.is_alarmed or self.source else verdict.change
+        self.change = None if is_raised or self.source else verdict.change
         is_suspect = damage.onset_age_s is not None
         self.diagnosis.update(reading, sensor, suspect=is_suspect, alarmed=self.is_alarmed)
         return verdict
+
+    def _is_shaking(self, verdict: Verdict, reading: Reading, *, is_normal: bool) -> bool:
+        """Return whether the level has risen with the shaft's own orders, and nothing else has."""
+        if (
+            self.is_alarmed
+            or verdict.damage.keys() - {"level"}
+            or (is_normal and not verdict.uneasy)
+        ):
+            return False
+        return is_shaking(reading.channels.values(), reading.speed.rpm if reading.speed else None)
 
     def _detector(self, sensor: SensorSettings) -> Detector:
         if sensor.detector == "kl":
@@ -201,9 +217,13 @@ class Watch(Struct, kw_only=True):
             self._forget_baseline()
 
     def _forget_baseline(self) -> None:
-        self.baseline, self.kl, self.rulsurv = Baseline(), KlState(), RulsurvState()
-        self.damage, self.diagnosis, self.neighbourhood = Damage(), LiveDiagnosis(), Neighbourhood()
-        self.change, self.idle_frames, self.has_learned = None, 0, False
+        self.baseline, self.idle_frames, self.has_learned = Baseline(), 0, False
+        self._forget_findings()
+
+    def _forget_findings(self) -> None:
+        self.kl, self.rulsurv, self.change = KlState(), RulsurvState(), None
+        self.damage, self.shaking = Damage(), Damage()
+        self.diagnosis, self.neighbourhood = LiveDiagnosis(), Neighbourhood()
 
 
 def _operating_point(reading: Reading) -> OperatingPoint:

@@ -9,7 +9,8 @@ from agent.errors import FrameError
 from agent.frames import limits
 from agent.messages import Command, Reply, Status, encode
 from agent.messages.commands import LONGEST_NOTE, Note
-from agent.monitor.monitor import Assessment, CommandError, Monitor
+from agent.monitor.assessment import Assessment
+from agent.monitor.monitor import CommandError, Monitor
 from agent.mqtt.inbox import Inbound
 from agent.service.fleet import Fleet
 from agent.storage import logbook, records

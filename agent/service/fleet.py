@@ -10,8 +10,8 @@ import xxhash
 
 from agent.errors import FrameError, StorageError
 from agent.messages import Alert, Status, encode
+from agent.monitor.assessment import Assessment
 from agent.monitor.machines import Machines
-from agent.monitor.monitor import Assessment
 from agent.prognosis.model import Model
 from agent.service.discovery import discovery_message, discovery_topic
 from agent.service.draft import Draft

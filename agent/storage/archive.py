@@ -7,7 +7,7 @@ from sqlite3 import Connection
 from msgspec import structs
 
 from agent.frames.frame import Frame
-from agent.monitor.monitor import Assessment
+from agent.monitor.assessment import Assessment
 from agent.settings.schema import Settings, StorageSettings
 from agent.storage import captures, history, records, rollups
 from agent.storage.evidence import EvidenceKeeper

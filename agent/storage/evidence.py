@@ -9,7 +9,7 @@ import numpy as np
 from agent.frames.frame import Frame
 from agent.frames.native import decode_frame, encode_binary
 from agent.messages import Alert, read_message
-from agent.monitor.monitor import Assessment
+from agent.monitor.assessment import Assessment
 from agent.settings.schema import SensorSettings
 from agent.storage.waveform import Label, Waveform
 

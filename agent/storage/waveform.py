@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from agent.frames.frame import Frame
 from agent.indicators.reading import level_g
-from agent.monitor.monitor import Assessment
+from agent.monitor.assessment import Assessment
 from agent.numerics import Floats
 
 _STEPS = 32_767  # Each channel fills 16 bits, which leaves the rounding 96 dB below its peak.

@@ -18,7 +18,7 @@ from bearingwatch.terminal import note, say_json, track
 from bearingwatch.terminal.timeline import Timeline
 
 if TYPE_CHECKING:
-    from agent.monitor.monitor import Assessment
+    from agent.monitor.assessment import Assessment
     from agent.prognosis.model import Model
     from simulator.recordings.runs import Run, Step
 

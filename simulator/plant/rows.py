@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.numerics import Floats
-from simulator.plant.sources import MM_S2_PER_G, Sources
+from agent.settings.units import GRAVITY_MM_S2
+from simulator.plant.sources import Sources
 from simulator.plant.waveforms import broadband_shape, tone_levels_g
 from simulator.synthetic.vibration import Rig, impacts, ring
 
@@ -96,4 +97,4 @@ def _velocity_weight(hz: Floats) -> Floats:
     """Return the squared velocity, in mm/s, that 1 g at each frequency adds to the band."""
     low_hz, high_hz = VELOCITY_BAND_HZ
     in_band = (low_hz <= hz) & (hz <= high_hz)
-    return np.asarray(in_band * (MM_S2_PER_G / (math.tau * np.maximum(hz, low_hz))) ** 2)
+    return np.asarray(in_band * (GRAVITY_MM_S2 / (math.tau * np.maximum(hz, low_hz))) ** 2)

@@ -10,12 +10,12 @@ import numpy as np
 
 from agent.bearing import Fault
 from agent.numerics import Floats
+from agent.settings.units import GRAVITY_MM_S2
 from simulator.plant.machines import Damage, Machine, Remount, Unbalance
 from simulator.plant.operation import Operation, drift
 from simulator.plant.shifts import DAY_S
 from simulator.synthetic.lives import KNOCK, SPEED_EXPONENT, Growth
 
-MM_S2_PER_G = 9806.65
 WANDER_S = 3 * DAY_S
 REMOUNT_SPREAD = 0.12
 AXIS_SHARES = (0.4, 1.0)  # Of the first axis's level.
@@ -61,7 +61,7 @@ def sources_at(place: int, machine: Machine, operation: Operation) -> Sources:
         gains[is_after] = mounted[is_after] * for_axes.lognormal(0, REMOUNT_SPREAD, shape[1])
 
     working = operation.speed**SPEED_EXPONENT * (1 + temper.per_load * (operation.load - 0.5))
-    shaft_g = point.velocity_mm_s * math.tau * machine.rig.shaft_rpm / 60 / MM_S2_PER_G
+    shaft_g = point.velocity_mm_s * math.tau * machine.rig.shaft_rpm / 60 / GRAVITY_MM_S2
     residual_g = gains * (shaft_g * operation.speed**2)[:, None]
     impacts_g: dict[Fault, Floats] = {}
     for fault, heard_g in _defects(place, machine, operation):

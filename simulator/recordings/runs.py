@@ -14,7 +14,8 @@ from agent.detection.neighbours import Symptom
 from agent.errors import FrameError, RecordingError
 from agent.frames.frame import Frame
 from agent.indicators.reading import Reading, measure
-from agent.monitor.monitor import Assessment, Monitor
+from agent.monitor.assessment import Assessment
+from agent.monitor.monitor import Monitor
 from agent.settings.schema import DEFAULT_INTERVAL_S, SensorSettings, Settings
 from simulator.recordings.formats.kinds import FORMATS
 from simulator.recordings.manifest import Entry

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from agent.messages import Status
-from agent.monitor.monitor import Assessment, Monitor
+from agent.monitor.assessment import Assessment
+from agent.monitor.monitor import Monitor
 from agent.settings.schema import SensorSettings
 from simulator.synthetic.lives import SyntheticBearing
 from simulator.synthetic.vibration import Rig

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from agent.indicators.reading import Reading
-from agent.monitor.monitor import Assessment, Monitor
+from agent.monitor.assessment import Assessment
+from agent.monitor.monitor import Monitor
 from agent.settings.schema import SensorSettings
 from tests.harness.fleets import first_alarm
 

@@ -14,8 +14,9 @@ from msgspec import structs
 from agent.detection.rulsurv import paper_levels
 from agent.errors import TrainingError
 from agent.messages import Target
+from agent.monitor.assessment import Assessment
 from agent.monitor.machines import Machines
-from agent.monitor.monitor import Assessment, Monitor
+from agent.monitor.monitor import Monitor
 from agent.numerics import Floats
 from agent.settings.schema import SensorSettings, Settings
 from simulator.recordings.manifest import Ending, count_endings

@@ -9,7 +9,7 @@ from msgspec import structs
 from agent.errors import RecordingError
 from agent.frames.frame import Frame
 from agent.messages import Alert, Status
-from agent.monitor.monitor import Assessment
+from agent.monitor.assessment import Assessment
 from agent.page import facts
 from agent.page.report.document import render_report
 from agent.page.report.figures import MOST_RIDGES

@@ -1,0 +1,131 @@
+"""The path of one reading: the clock, the watch on the bearing, prognosis, and the alerts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from msgspec import structs
+
+from agent.alerts.book import Change
+from agent.alerts.triggers import damage_alerts, velocity_alerts
+from agent.alerts.wording import limit_text
+from agent.detection.neighbours import Symptom
+from agent.detection.pace import Pace, pace_for
+from agent.detection.velocity import VelocityWatch
+from agent.indicators.reading import Reading
+from agent.messages import Alert, Status
+from agent.monitor.clock import Clock
+from agent.monitor.memory import MonitorState, Run
+from agent.monitor.status import (
+    alert_messages,
+    frame_status,
+    machine_severity,
+    observation_of,
+    velocity_mm_s,
+)
+from agent.monitor.watch import Finding, Moment, Watch
+from agent.operating.context import Context
+from agent.prognosis.inputs import Inputs
+from agent.prognosis.model import Model
+from agent.settings.schema import SensorSettings
+from agent.settings.zones import limits_mm_s
+from agent.text import duration
+
+DIGESTS_KEPT = 3
+NEVER_RAN = (
+    "the machine has not been seen to run; if it is running, "
+    "send its speed or set stopped_below_g under its level"
+)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The status after an event, and the alert messages that the event caused."""
+
+    status: Status
+    alerts: list[Alert]
+    reading: Reading | None = field(default=None, repr=False)
+    inputs: Inputs | None = field(default=None, repr=False)  # If the bearing was judged.
+
+
+class Arrival(NamedTuple):
+    """A reading, and what else is known when it comes. `digest` is that of its samples."""
+
+    reading: Reading
+    neighbours: Sequence[Symptom]
+    context: Context = Context()
+    now_s: float | None = None
+    digest: int | None = None
+
+
+def assess(
+    state: MonitorState, name: str, sensor: SensorSettings, model: Model | None, arrival: Arrival
+) -> Assessment:
+    """Take a reading through every stage, and bring the state up to date."""
+    reading, neighbours, context, now_s, digest = arrival
+    if reading.load is None and context.load is not None:
+        reading = replace(reading, load=context.load)
+    clock, watch, last = state.run.clock if state.run else Clock(), state.watch, state.status
+    tick = clock.advance(reading.time_s, now_s, sensor)
+    run = state.run_at(name, tick.time_s)
+    run.clock, pace = clock, pace_for(clock.interval_s(sensor))
+    age_s = clock.age_s + tick.passed_s if reading.age_s is None else reading.age_s
+
+    is_copy = digest in run.digests
+    moment = Moment(name, tick.time_s, age_s, pace, is_copy, context.running, neighbours)
+    finding = watch.examine(reading, sensor, moment)
+    run.frames += 1
+    if digest is not None:
+        run.digests = [*run.digests[1 - DIGESTS_KEPT :], digest]
+    if reading.age_s is None and finding.was_resting:
+        clock.age_s = run.learned_from_age_s
+    elif reading.age_s is not None or finding.operation != "rest":
+        clock.age_s = age_s
+    _watch_velocity(run, watch, sensor, velocity_mm_s(reading, finding.sound), finding, pace)
+
+    warnings = [*reading.warnings, *tick.warnings, *context.warnings, *finding.faults]
+    if sensor.interval_s not in (None, pace.interval_s):
+        seen_every = duration(pace.interval_s)
+        warnings.append(f"frames come every {seen_every}, but interval_s is {sensor.interval_s:g}")
+    is_told = context.running is False or (reading.speed and reading.speed.rpm == 0)
+    if finding.operation == "rest" and not watch.baseline.frames and not is_told:
+        warnings.append(NEVER_RAN)
+
+    seen = observation_of(sensor, run, watch, reading, finding, tick.time_s)
+    rul, inputs = run.forecast.update(seen, sensor, model, warnings, last.rul if last else None)
+    status = frame_status(name, sensor, run, watch, reading, finding, seen, last)
+    status = structs.replace(status, rul=rul, gap_s=tick.gap_s, warnings=warnings)
+    changes = list(_alert_changes(run, watch, sensor, status, finding, pace))
+    status = state.status = structs.replace(status, alerts=run.alerts.listing())
+    return Assessment(status, alert_messages(status, changes), reading, inputs)
+
+
+def _watch_velocity(
+    run: Run,
+    watch: Watch,
+    sensor: SensorSettings,
+    velocity: float | None,
+    finding: Finding,
+    pace: Pace,
+) -> None:
+    """Only work can clear the velocity's alarm, but idling can raise it."""
+    limits = limits_mm_s(sensor)
+    if limits is None:
+        run.velocity = VelocityWatch()
+    elif velocity is not None and (finding.operation == "running" or velocity >= limits[0]):
+        run.velocity.update(velocity, limits, pace, has_light_work=watch.baseline.has_light_work)
+
+
+def _alert_changes(
+    run: Run, watch: Watch, sensor: SensorSettings, status: Status, finding: Finding, pace: Pace
+) -> Iterator[Change]:
+    book, damage = run.alerts, watch.damage
+    yield from run.triggers.sensor(book, status, finding.faults, pace)
+    if finding.verdict:
+        yield from damage_alerts(book, status, damage.alarm.severity, damage.cause)
+        yield from run.triggers.risk(book, status, sensor.planning, pace)
+    severity = machine_severity(watch, run)
+    if finding.sound and (severity or "velocity" in book.standing):
+        limits, over = limits_mm_s(sensor), run.velocity.alarm.severity
+        cause = limit_text(over, limits) if over and limits else watch.shaking.cause
+        yield from velocity_alerts(book, status, severity, cause)
