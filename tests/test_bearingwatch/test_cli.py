@@ -59,13 +59,13 @@ def test_replay_and_analyze_agree(tmp_path, runs, broker, client, model_file):
     with agent_thread(config):
         command("replay", runs, "--broker", broker, "--chunk-bytes", 20_000)
     lines = command(
-        "analyze", runs / "synthetic-2", "--config", config, "--json"
+        "analyze", runs / "synthetic-1", "--config", config, "--json"
     ).stdout.splitlines()
     keys = ("frame", "age_s", "state", "fault", "kl")
     offline = [[json.loads(line)[key] for key in keys] for line in lines]
-    assert offline == [[each[key] for key in keys] for each in client.statuses("synthetic-2")]
-    assert offline[-1][3] == "inner_race"
-    live, recorded = client.statuses("synthetic-2")[-1]["rul"], json.loads(lines[-1])["rul"]
+    assert offline == [[each[key] for key in keys] for each in client.statuses("synthetic-1")]
+    assert offline[-1][3] == "outer_race"
+    live, recorded = client.statuses("synthetic-1")[-1]["rul"], json.loads(lines[-1])["rul"]
     assert live["median_s"] == pytest.approx(recorded["median_s"])
 
 
