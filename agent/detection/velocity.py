@@ -13,7 +13,7 @@ from agent.messages import Severity
 from agent.settings.units import GRAVITY_MM_S2
 
 CLEARS_AT = 0.9  # Of a limit.
-SHAKING_SHARE = 0.35  # Of the acceleration. Sound machines and worn bearings stay under a quarter.
+SHAKING_SHARE = 0.35  # Of the acceleration. Sound machines and worn bearings stay under 0.3.
 
 
 def is_shaking(channels: Collection[Indicators], shaft_rpm: float | None) -> bool:

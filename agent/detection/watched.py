@@ -54,14 +54,14 @@ def _signature(part: str) -> Watched:
     return Watched(f"the signature of {part}", 1.8, 1, unmasking=1, scale=3, largest_fall=2)
 
 
-WATCHED = {
+WATCHED: dict[str, Watched] = {
     "level": Watched("vibration", math.log(1.25), unmasking=0),
     "kurtosis": Watched("kurtosis", math.log(1.8), 1, lasts_s=HOUR_S, largest_fall=math.log(10)),
     "tones": Watched(
         "the hum at its fault frequencies", math.log(2.0), witnesses=("level", HUM_SIGNATURE)
     ),
     HUM_SIGNATURE: _signature("that hum")._replace(least_rise=2.5, alone=NEVER),
-    **{name: _band(name, is_fault=name in ("bpfo", "bpfi", "bsf")) for name in BANDS},
+    **{str(name): _band(name, is_fault=name in ("bpfo", "bpfi", "bsf")) for name in BANDS},
     "bpfo_signature": _signature("the outer race"),
     "bpfi_signature": _signature("the inner race"),
     "bsf_signature": _signature("the rolling elements"),

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from agent.frames.frame import Frame
 from agent.monitor.machines import Machines
 from agent.monitor.monitor import Monitor
 from agent.settings.schema import SensorSettings
+from simulator.synthetic.vibration import Rig, background, impacts
 from tests.harness.trends import START_S, alarm_frame, events, notices, rows
 
 FRAMES = 500
@@ -61,3 +63,24 @@ def test_a_second_fault_is_not_hidden_behind_a_louder_one():
     steady[-100:] = 8
     own = np.concatenate([np.zeros(420), np.geomspace(0.5, 4.5, FRAMES - 420)])
     assert alarm_frame(machine({"de": steady, "nde": np.hypot(0.15 * steady, own)})["nde"]) > 420
+
+
+@pytest.mark.parametrize(("own_fault_g", "has_alarm"), [(0, False), (0.8, True)])
+def test_a_signature_that_comes_through_the_frame_is_told_from_a_bearings_own(
+    own_fault_g, has_alarm
+):
+    rig, random, machines = Rig(), np.random.default_rng(0), Machines()
+    entry = {"machine": "fan", "bearing": rig.bearing, "shaft_rpm": 1800, "interval_s": 600}
+    heard, source = (Monitor(SensorSettings(id=id, **entry)) for id in ("nde", "de"))
+    machines.add(heard)
+    machines.add(source)
+    for at, fault_g in enumerate(np.concatenate([np.zeros(45), np.geomspace(0.1, 2.5, 60)])):
+        ringing = impacts(rig, 1800, "outer_race", fault_g, random)
+        own = impacts(rig, 1800, "inner_race", own_fault_g * (at > 80), random)
+        for monitor, added in ((heard, 0.35 * ringing + own), (source, ringing)):
+            samples = background(rig, 1800, 1, random) + added
+            frame = Frame(samples, time_s=START_S + 600 * at, sample_rate_hz=rig.sample_rate_hz)
+            monitor.update(frame, neighbours=machines.neighbours(monitor))
+    assert (source.status.state, source.status.fault) == ("degrading", "outer_race")
+    assert bool(heard.status.alerts) == has_alarm
+    assert ("neighbour" in [each.kind for each in heard.status.notices]) != has_alarm
