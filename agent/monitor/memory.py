@@ -72,4 +72,5 @@ def setup_of(sensor: SensorSettings) -> str:
     else:
         numbers += (round(each.orders["bpfo"], 1) for each in sensor.bearings)
     numbers += (sensor.scale or 1, *(sensor.demodulation_hz or ()))
+    numbers += filter(None, (sensor.mv_per_g, sensor.mv_per_mm_s))
     return " ".join([sensor.detector, sensor.unit, *(f"{number:g}" for number in numbers)])
