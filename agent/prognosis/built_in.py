@@ -4,12 +4,12 @@ from agent.prognosis.law import Law
 
 BUILT_IN = Law(
     coefficients=(
-        -0.013,  # constant
-        1.104,  # headroom
+        0.042,  # constant
+        1.158,  # headroom
         1.0,  # age
-        -1.26,  # surge
+        -1.363,  # surge
     ),
-    spread=0.697,
-    found_shift=0.079,
+    spread=0.688,
+    found_shift=0.04,
     found_widening=1.15,
 )
