@@ -11,7 +11,7 @@ http:
 
 sensors:
   - id: pump-*                  # A name or a glob. pump-7 sends to bearingwatch/sensors/pump-7/frame.
-    bearing: 6205-2RS           # As on its ring. Or {bpfo: 3.58, bpfi: 5.42}, or leave it out.
+    bearing: skf-6205           # Or as on its ring, such as 6309-2Z. Or {bpfo: 3.58, bpfi: 5.42}.
     shaft_rpm: 1480             # On a drive, give the range: [700, 1500].
     sample_rate_hz: 25600       # A frame's own rate and speed win over these.
     interval: 1min              # From one frame to the next.

@@ -21,8 +21,8 @@ def runs(tmp_path_factory):
 def test_init_writes_settings_that_check_accepts_and_overwrites_nothing(tmp_path):
     command("init", cwd=tmp_path)
     shown = command("check", "--samples", 2048, cwd=tmp_path).stdout
-    assert "6205-2RS: estimated from its size: deep groove, 25 × 52 mm" in shown
-    assert "warning: ftf at 9.78 Hz needs a frame of at least" in shown
+    assert "88.42" in shown  # 3.5848 orders at 1480 rpm.
+    assert "warning: ftf at 9.82 Hz needs a frame of at least" in shown
     assert "exists already" in command("init", cwd=tmp_path, check=False).stderr
 
 
