@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -261,14 +262,18 @@ def _rubbish(good: bytes) -> Iterator[tuple[str, bytes]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=50, help="of the agent, each with a restart")
-    parser.add_argument("--protocol", choices=PROTOCOLS, default=PROTOCOLS[0])
-    options = parser.parse_args()
-    kills = options.kills
+    parser.add_argument("--kills", type=int, default=50, help="half on each version of MQTT")
+    kills = parser.parse_args().kills
+    share, checks = kills // len(PROTOCOLS), {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        checks = crashes(folder / "crashes", 20, 250, kills, kills // 5, options.protocol)
-        checks |= upgrade(folder / "upgrade", 10, 150, kills // 10)
+        with ThreadPoolExecutor() as pool:
+            for each in pool.map(
+                lambda protocol: crashes(folder / protocol, 20, 150, share, share // 5, protocol),
+                PROTOCOLS,
+            ):
+                checks.update(each)
+        checks |= upgrade(folder / "upgrade", 10, 150, kills // 25)
         checks |= cut_bridge(folder / "bridge")
         refusals, growth_mb = bad_payloads(folder / "rubbish", 10_000)
     checks |= refusals | {f"memory grew by {growth_mb:.1f} MB": growth_mb < MOST_GROWTH_MB}
