@@ -53,6 +53,7 @@ class FaultLine(Struct, frozen=True):
     span: tuple[float, float] | None = None  # If the geometry is estimated.
     sideband_order: float | None = None
     is_named: bool = False
+    is_found: bool = False  # In the signal, and not calculated from a geometry.
 
 
 class Event(Struct, frozen=True, omit_defaults=True):
@@ -124,20 +125,24 @@ def fault_lines(sensor: SensorSettings, status: Status) -> list[FaultLine]:
             orders = [each[fault] for each in bearing.variants if fault in each]
             carrier = bearing.carriers.get(fault)
             is_named = named in ((fault, bearing.name), (fault, None))
+            found_here = found if is_named and bearing.estimated else None
             lines.append(
                 FaultLine(
                     FAULT_LABELS[fault] + owner,
-                    found if found and is_named and bearing.estimated else order,
+                    found_here or order,
                     (min(orders), max(orders)) if bearing.estimated and orders else None,
                     bearing.fault_orders.get(carrier) if carrier else None,
                     is_named,
+                    bool(found_here),
                 )
             )
     if found and status.fault and not any(line.is_named for line in lines):
-        lines.append(FaultLine(f"{FAULT_LABELS[status.fault]}, as found", found, is_named=True))
+        label = f"{FAULT_LABELS[status.fault]}, as found"
+        lines.append(FaultLine(label, found, is_named=True, is_found=True))
     for notice in status.notices:
         if notice.kind == "family" and "order" in notice.evidence:
-            lines.append(FaultLine("Family", notice.evidence["order"], is_named=True))
+            order = notice.evidence["order"]
+            lines.append(FaultLine("Family", order, is_named=True, is_found=True))
     return lines
 
 

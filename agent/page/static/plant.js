@@ -136,7 +136,7 @@ function groupHeading({ area, machine }) {
 }
 
 function cells(row, isGrouped) {
-  const second = isGrouped ? !row.name.includes(row.sensor) && element("span", "muted id", row.sensor) : muted(rows.place(row));
+  const second = isGrouped ? !row.name.toLowerCase().includes(row.sensor.toLowerCase()) && element("span", "muted id", row.sensor) : muted(rows.place(row));
   return [
     element("th", { scope: "row", class: "place" }, rows.sensorLink(row, row.name), second),
     ...COLUMNS.slice(1).map(([key, text, fill]) => element("td", { class: key, "data-label": text }, fill(row))),
