@@ -80,4 +80,4 @@ class Commentary:
 
 def _finding(status: Status) -> str:
     damage = (status.fault or "damage") if status.condition in ALARMS else "no damage seen"
-    return ", ".join([damage, *(notice.kind for notice in status.notices)]).replace("_", " ")
+    return ", ".join([damage, *(notice.kind for notice in status.notices)])
