@@ -3,6 +3,7 @@
 import struct
 from functools import partial
 
+import nptdms
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -118,3 +119,16 @@ def test_a_labview_file_of_a_spectrum_is_named_as_such(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"X0\t", b"X_Dimension\tFrequency\r\nX0\t"))
     with pytest.raises(RecordingError, match="is a spectrum"):
         frame_in(path)
+
+
+def test_a_tdms_file_of_a_spectrum_is_named_as_such(tmp_path):
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([nptdms.ChannelObject("run", "x", G, {"wf_xunit_string": "Hz"})])
+    with pytest.raises(RecordingError, match="is a spectrum"):
+        frame_in(tmp_path / "a.tdms")
+
+
+def test_a_uff_files_unit_may_be_in_the_code_page_of_windows(tmp_path):
+    write_uff(path := tmp_path / "a.uff")
+    path.write_bytes(path.read_bytes().replace(b"m/s^2", "m/s² ".encode("cp1252")))
+    assert_is_g(frame_in(path))
