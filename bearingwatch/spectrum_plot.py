@@ -1,13 +1,14 @@
 """The plot of `diagnose`: the waveform, the velocity spectrum and the envelope spectrum."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
-from agent.bearing import Fault
+from agent.bearing import Fault, FittedBearing
 from agent.diagnosis.recording import Diagnosis
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
@@ -32,7 +33,7 @@ def draw_diagnosis(
     diagnosis: Diagnosis,
     signal: Signal,
     speed: Speed,
-    faults_hz: dict[Fault, float],
+    bearing: FittedBearing | None,
     title: str,
     path: Path,
 ) -> None:
@@ -40,11 +41,11 @@ def draw_diagnosis(
     with panels(3, 1, "", "") as (figure, (waveform, velocity, envelope)):
         figure.set_size_inches(10, 8.4)
         verdict = (diagnosis.fault or "no fault named").replace("_", " ")
-        rpm = f"{speed.rpm:g} rpm" if speed.is_sure else f"perhaps {speed.rpm:g} rpm"
+        rpm = f"{speed.rpm:.5g} rpm" if speed.is_sure else f"perhaps {speed.rpm:.5g} rpm"
         figure.suptitle(f"{title}: {verdict} (channel {diagnosis.channel}, {rpm})", weight="bold")
         _draw_waveform(waveform, signal.spectrum, speed.shaft_hz)
         _draw_velocity(velocity, signal.steady, speed.shaft_hz)
-        _draw_envelope(envelope, diagnosis, faults_hz, speed)
+        _draw_envelope(envelope, diagnosis, bearing, speed)
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, dpi=120)
 
@@ -75,17 +76,18 @@ def _draw_velocity(axes: Axes, spectrum: Spectrum, shaft_hz: float) -> None:
 
 
 def _draw_envelope(
-    axes: Axes, diagnosis: Diagnosis, faults_hz: dict[Fault, float], speed: Speed
+    axes: Axes, diagnosis: Diagnosis, bearing: FittedBearing | None, speed: Speed
 ) -> None:
     envelope, best = diagnosis.view.envelope, diagnosis.family
-    marks: dict[Fault | None, float] = {
-        fault: hz * speed.shaft_hz * 60 / speed.rpm for fault, hz in faults_hz.items()
-    }
+    orders: Mapping[Fault, float] = bearing.fault_orders if bearing else {"shaft": 1.0}
+    marks: dict[Fault | None, float] = {key: each * speed.shaft_hz for key, each in orders.items()}
     if best:
         marks[diagnosis.fault] = best.family.hz
     for fault, hz in marks.items():
         is_named = best is not None and fault == diagnosis.fault
-        label = f"{(fault or 'unnamed').replace('_', ' ')}{' as found' * is_named}, {hz:.4g} Hz"
+        is_estimated = bearing is not None and bearing.estimated and fault != "shaft"
+        origin = " as found" if is_named else ", estimated" * is_estimated
+        label = f"{(fault or 'unnamed').replace('_', ' ')}{origin}, {hz:.4g} Hz"
         _mark(axes, hz, 5 if is_named else 3, fault, label, is_named=is_named)
     hz_axis = np.arange(len(envelope.amplitude_g)) * envelope.bin_hz
     axes.plot(hz_axis, envelope.amplitude_g, color=INK, lw=0.7)

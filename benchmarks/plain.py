@@ -17,6 +17,7 @@ from tests.harness import twins
 
 BAND_HZ = (1000.0, 12_800.0)
 RATE_HZ = 25_600.0
+SHAFT_RPM = 2100.0
 REFERENCE_FRAMES = 20
 
 Measure = Callable[[Floats, SensorSettings], tuple[dict[str, float], Floats]]
@@ -59,7 +60,7 @@ def tuned_channel(samples: Floats, sensor: SensorSettings) -> tuple[dict[str, fl
 
 def _bands(amplitude: Floats, count: int, sensor: SensorSettings) -> dict[str, float]:
     return twins.band_levels(
-        amplitude, RATE_HZ / count, sensor.geometry.frequencies_hz(sensor.shaft_rpm)
+        amplitude, RATE_HZ / count, sensor.geometry.frequencies_hz(SHAFT_RPM)
     )
 
 
@@ -67,7 +68,7 @@ def plain_monitor(
     frames: list[Frame], sensor: SensorSettings, measure: Measure, forest: Any, names: list[str]
 ) -> None:
     """Do for each frame what Monitor.update does, less its sensor checks, velocity and messages."""
-    logs, faults_hz = [], sensor.geometry.fault_frequencies_hz(sensor.shaft_rpm)
+    logs, faults_hz = [], sensor.geometry.fault_frequencies_hz(SHAFT_RPM)
     watched = ("std", "kurtosis", "bpfo", "bpfi", "bsf", "ftf", "shaft")
     for frame in frames:
         channels = [measure(each, sensor) for each in frame.samples]
@@ -78,7 +79,7 @@ def plain_monitor(
         )
         if len(logs) <= REFERENCE_FRAMES or distance.max() ** 2 / 2 > 12:
             for _, amplitude in channels:
-                heights_db = twins.heights_db(amplitude[:1400], 51)
+                heights = twins.heights(amplitude[:1400], 51)
                 for hz in faults_hz.values():
                     combs = (
                         np.outer(np.linspace(0.96, 1.04, 50), np.arange(1, 6))
@@ -86,6 +87,6 @@ def plain_monitor(
                         * frame.samples.shape[1]
                         / RATE_HZ
                     )
-                    heights_db[combs.round().astype(int)].sum(axis=1).argmax()
+                    heights[combs.round().astype(int)].sum(axis=1).argmax()
         row = [channels[0][0].get(name, 0.0) for name in names]
         forest.predict_survival_function([row], return_array=True)

@@ -1,18 +1,24 @@
 """Time per channel, per curve, per frame and per file on real frames, each beside its baseline."""
 
+import argparse
+import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyfftw
+from scipy import fft
 
 from agent.frames.frame import Frame
 from agent.indicators.reading import measure
 from agent.monitor.monitor import Monitor
 from benchmarks.common import best_times_s, lives_in, report, say_machine, xjtu_frames, xjtu_run
 from benchmarks.plain import Measure, plain_channel, plain_monitor, tuned_channel
+from benchmarks.release import ROOT, call_in, release_tree
+from benchmarks.updating import update_s
 from trainer.data.rows import rows_of, shared_features
 from trainer.models.classical import fit_rsf
 from trainer.models.fitting import COURSE_INPUTS, fit_rows
@@ -20,6 +26,9 @@ from trainer.models.recipe import SIZES, Recipe
 
 SAMPLES = 32_768
 PRIMES = (32_749, 32_771)
+HEALTHY_FRAMES, LEARNING_FRAMES = 60, 30
+STEADY_FRAMES = LEARNING_FRAMES + 300  # Long enough to hold one of the occasional surveys.
+LONGER = 10
 
 Row = list[str]
 
@@ -139,15 +148,50 @@ def reading_rows() -> list[Row]:
     )
 
 
+def update_rows() -> list[Row]:
+    """Time this tree and the release by turns, each in a process of its own."""
+    frames, _ = xjtu_frames("Bearing1_1")
+    samples = np.array([frame.samples for frame in frames])
+    healthy = np.resize(samples[:HEALTHY_FRAMES], (STEADY_FRAMES, *samples.shape[1:]))
+    joined = np.concatenate(np.split(samples[:HEALTHY_FRAMES], LONGER), axis=2)
+    known = {"bearing": "ldk-uer204", "shaft_rpm": 2100}
+    cases = {
+        "Healthy, speed known": (healthy, known),
+        "Healthy, a speed range": (healthy, known | {"shaft_rpm": [1470, 2520]}),
+        "Healthy, no bearing": (healthy, known | {"bearing": None}),
+        f"Healthy, {LONGER} times the length": (np.resize(joined, (60, *joined.shape[1:])), known),
+        "The whole run to failure": (samples, known),
+    }
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder) / "frames.npy")
+        for what, (given, settings) in cases.items():
+            np.save(file, given)
+            skipped = 0 if given is samples else LEARNING_FRAMES
+            contenders = ((ROOT, settings), (release_tree(), known))
+            turns_s = [
+                [call_in(tree, update_s, file, told, skipped) for tree, told in contenders]
+                for _ in range(2)
+            ]
+            rows += ratios(f"Monitor.update. {what}", np.min(turns_s, axis=0).tolist(), ["release"])
+    short, long = (np.ascontiguousarray(each[0, 0]) for each in (samples, joined))
+    times_s = best_times_s(partial(fft.rfft, long), partial(fft.rfft, short))
+    return rows + ratios(f"One transform, {LONGER} times the length", times_s, ["usual length"])
+
+
+PARTS = {"update": update_rows, "channel": channel_rows, "model": model_rows, "files": reading_rows}
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.speed")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parts = parser.parse_args().parts
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
     say_machine()
-    rows = [*channel_rows(), *model_rows(), *reading_rows()]
-    report(
-        "XJTU-SY Bearing1_1",
-        ["What", "Baseline", "Ours, µs", "Baseline, µs", "Times faster"],
-        rows,
-        2,
-    )
+    rows = [row for part in parts or PARTS for row in PARTS[part]()]
+    header = ["What", "Baseline", "Ours, µs", "Baseline, µs", "Times faster"]
+    report("XJTU-SY Bearing1_1", header, rows, 2)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """How a machine shakes and which lines it shows when it is well, at each operating point."""
 
 import math
+from collections.abc import Sequence
 
 from msgspec import Struct
 
 POINTS_KEPT = 12
 SAME_SPEED = 0.06  # The force of unbalance then differs by an eighth at most.
 SAME_LOAD = 0.15  # Of the highest load seen.
-LEARNED_FRAMES = 1000  # Nothing is learned after these, so that slow growth cannot hide.
 
 
 class Point(Struct, array_like=True):
@@ -19,11 +19,12 @@ class Point(Struct, array_like=True):
     means: list[float]
     variances: list[float]
 
-    def learn(self, values: list[float]) -> None:
-        if self.frames < LEARNED_FRAMES:
-            self.frames += 1
-            share = 1 / self.frames
-            for place, value in enumerate(values):
+    def learn(self, values: list[float], lasting: Sequence[int]) -> None:
+        """Take in a frame. Each figure is learned only from its first `lasting` frames."""
+        self.frames += 1
+        share = 1 / self.frames
+        for place, value in enumerate(values):
+            if self.frames <= lasting[place]:
                 offset = value - self.means[place]
                 self.means[place] += share * offset
                 self.variances[place] = (1 - share) * (self.variances[place] + share * offset**2)

@@ -44,8 +44,8 @@ def race_fault(spectrum: OrderSpectrum, bearing: FittedBearing, fault: Fault) ->
         is_consistent = _leads(spectrum, family)
         is_consistent &= fault not in bearing.carriers or sidebands.ratio >= UNMODULATED
         is_consistent &= not _is_inner_race_at_another_speed(spectrum, bearing, family)
-    elif not bearing.estimated:
-        is_consistent = True
+    elif not bearing.estimated:  # A race that stands still is never outdone by its sidebands.
+        is_consistent = fault in bearing.carriers or sidebands.ratio < 1
     elif fault in bearing.carriers:
         is_consistent = sidebands.ratio >= UNMODULATED
     else:

@@ -26,6 +26,9 @@ PLAIN_DEPTH_WITHOUT_BEARING = 2.0
 LEVEL_MARGINS = (math.log(2), math.log(3.5))
 SIGNATURE_MARGINS = dict.fromkeys(SIGNATURES, (1.0, 2.0)) | {HUM_SIGNATURE: (2.0, 3.0)}
 LEVELS = 4  # The first figures of Shaking, which come before the signatures in a Point.
+# Learning ends, so that slow growth cannot hide. The shaft's harmonics follow the speed alone and
+# are soon known. The floor and the signatures also follow loads that nobody may have told us of.
+LEARNED_FRAMES = (32, 32, 32, 1000, *[1000] * len(SIGNATURE_MARGINS))
 FEWEST_FRAMES = 8
 FRAMES_TO_NOTICE = 3
 ALARM = "alarm"  # A reason to look, beside the signatures that have grown.
@@ -71,7 +74,7 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
         if suspect or (remarks and known):
             return
         if point:
-            point.learn(figures)
+            point.learn(figures, LEARNED_FRAMES)
         else:
             self.healthy.add(speed.rpm, reading.load, figures)
 

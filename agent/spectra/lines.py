@@ -89,7 +89,7 @@ def steps_between(low: float, high: float) -> Floats:
 
 @lru_cache(maxsize=32)
 def _steps(count: int) -> Floats:
-    return np.exp(COMB_STEP * np.arange(count))
+    return np.asarray(np.exp(COMB_STEP * np.arange(count)))
 
 
 @finite_kernel

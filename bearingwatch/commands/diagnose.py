@@ -11,7 +11,7 @@ import yaml
 from msgspec import structs
 
 from agent.alerts.wording import evidence_text
-from agent.bearing import Bearing, Fault
+from agent.bearing import Bearing, Fault, FittedBearing
 from agent.errors import FrameError, RecordingError
 from agent.frames import limits
 from agent.messages import Evidence
@@ -114,13 +114,13 @@ def diagnose(
     found = diagnose_reading(reading, entry)
     for warning in reading.warnings:
         log.warning("%s", warning)
-    expected_hz = _expected_hz(found, entry, speed)
+    shown = (found.family and found.family.bearing) or next(iter(entry.bearings), None)
     if plot:
         from bearingwatch.spectrum_plot import draw_diagnosis
 
-        draw_diagnosis(found, reading.signals[found.channel], speed, expected_hz, file.name, plot)
+        draw_diagnosis(found, reading.signals[found.channel], speed, shown, file.name, plot)
     if as_json:
-        say_json(_report(found, reading, speed, expected_hz))
+        say_json(_report(found, reading, speed, _expected_hz(shown, speed)))
     else:
         _tell(file, found, entry, speed)
 
@@ -202,10 +202,7 @@ def _measured(
     return entry, reading, reading.speed
 
 
-def _expected_hz(found: "Diagnosis", entry: SensorSettings, speed: "Speed") -> dict[Fault, float]:
-    """Return the fault frequencies of the named bearing, or else of the first."""
-    bearing = found.family.bearing if found.family else None
-    bearing = bearing or next(iter(entry.bearings), None)
+def _expected_hz(bearing: FittedBearing | None, speed: "Speed") -> dict[Fault, float]:
     orders: dict[Fault, float] = dict(bearing.fault_orders) if bearing else {"shaft": 1.0}
     return {fault: order * speed.rpm / 60 for fault, order in orders.items()}
 
@@ -232,10 +229,8 @@ def _report(
 
 
 def _tell(file: Path, found: "Diagnosis", entry: SensorSettings, speed: "Speed") -> None:
-    cause = "the evidence is too weak" if speed.is_sure else "the speed is not known well enough"
-    if found.family:
-        cause = "there are impacts, but nothing says which part makes them"
-    verdict = evidence_text(found.evidence) if found.evidence else f"no fault is named; {cause}"
+    unnamed = f"no fault is named; {_why_unnamed(found, speed)}"
+    verdict = evidence_text(found.evidence) if found.evidence else unnamed
     say(f"{file.name}: {verdict}", "bold")
     say(f"Speed: {_speed_text(speed)}.")
     for bearing in entry.bearings:
@@ -255,15 +250,27 @@ def _tell(file: Path, found: "Diagnosis", entry: SensorSettings, speed: "Speed")
         say_table(header, (_candidate_row(each, several) for each in found.candidates), labels=2)
 
 
+def _why_unnamed(found: "Diagnosis", speed: "Speed") -> str:
+    if not speed.is_sure:
+        return "the speed is not known well enough"
+    if found.family:
+        return "there are impacts, but nothing says which part makes them"
+    if "unbalance" in found.notices:
+        return "unbalance can make a sound bearing knock, so balance first"
+    return "the evidence is too weak"
+
+
 def _speed_text(speed: "Speed") -> str:
     if speed.source == "estimate":
         sureness = "estimated" if speed.is_sure else "a guess"
-        return f"{speed.rpm:g} rpm, {sureness} from the signal (confidence {speed.confidence:.2f})"
+        return (
+            f"{speed.rpm:.5g} rpm, {sureness} from the signal (confidence {speed.confidence:.2f})"
+        )
     if speed.source == "frame":
-        return f"{speed.rpm:g} rpm, from the tachometer"
+        return f"{speed.rpm:.5g} rpm, from the tachometer"
     if speed.found_rpm:
-        return f"{speed.rpm:g} rpm as stated; the signal shows {speed.found_rpm:.4g}"
-    return f"{speed.rpm:g} rpm as stated" + (
+        return f"{speed.rpm:.5g} rpm as stated; the signal shows {speed.found_rpm:.4g}"
+    return f"{speed.rpm:.5g} rpm as stated" + (
         "" if speed.notice else "; the signal cannot confirm it"
     )
 

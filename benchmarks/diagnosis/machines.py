@@ -36,7 +36,7 @@ def notices_after(healthy: Specimen, later: Specimen) -> tuple[set[str], str | N
 
 
 def machine_faults() -> Iterator[Verdict]:
-    """A healthy recording is set against the one at the other load, which the frames do not tell."""
+    """A healthy recording is set against that of the other load, which no frame tells of."""
     found = [each for each in specimens.adi(data()) if each.truth in SOUND]
     seen: dict[str, Counter[str]] = defaultdict(Counter)
     for later in found:

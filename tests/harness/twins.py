@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, signal, stats
 
-from agent.numerics import Floats
+from agent.numerics import Floats, Integers
+from agent.spectra.lines import Lines
 
 
 def features(x: Floats) -> dict[str, float]:
@@ -71,11 +72,35 @@ def velocity_mm_s(x: Floats, rate_hz: float) -> float:
     return float(np.sqrt(2) * np.linalg.norm(velocities) / len(x))
 
 
-def heights_db(amplitude: Floats, width: int) -> Floats:
-    """Return each bin over a floor that joins the medians of blocks, if it is twice that."""
-    blocks = max(len(amplitude) // width, 1)
-    edges = (np.arange(blocks + 1) * (len(amplitude) / blocks)).astype(int)
-    medians = [np.median(each) for each in np.split(amplitude, edges[1:-1])]
-    places = np.arange(len(amplitude)) * blocks / len(amplitude) - 0.5
-    ratios = amplitude / np.interp(places, np.arange(blocks), medians)
-    return np.append(0, 20 * np.log10(np.where(ratios > 2, ratios, 1))[1:])
+def heights(amplitude: Floats, width: int) -> Floats:
+    """Return each bin over a floor that joins the upper medians of whole blocks."""
+    blocks = amplitude[: len(amplitude) // width * width].reshape(-1, width)
+    medians = np.quantile(blocks, 0.5, axis=1, method="higher")
+    middles = (np.arange(len(blocks)) + 0.5) * width
+    return np.asarray(amplitude / np.interp(np.arange(len(amplitude)), middles, medians))
+
+
+def peaks(amplitude: Floats, width: int) -> Integers:
+    """Return the bins that top both neighbours, and 2.5 times the floor."""
+    tops = signal.argrelmax(amplitude)[0]
+    return np.asarray(tops[(tops >= 2) & (heights(amplitude, width)[tops] > 2.5)])
+
+
+def off_harmonics(lines: Lines, shaft_hz: float, *, but_lone: bool) -> dict[float, float]:
+    """Return the excess that is left to each line, by its frequency."""
+    orders = np.rint(lines.hz / shaft_hz)
+    is_on = np.abs(lines.hz - orders * shaft_hz) <= np.maximum(
+        0.4 * lines.bin_hz, 0.0025 * lines.hz
+    )
+    kept = {}
+    for hz, excess, size, order, on in zip(*lines[:3], orders, is_on, strict=True):
+        beside = lines.amplitude[is_on & np.isin(np.abs(orders - order), (1, 2))]
+        lead = np.log(size / (1.5 * beside.max())) if len(beside) else np.inf
+        kept[hz] = min(excess, lead if but_lone else 0) if on else excess
+    return {hz: excess for hz, excess in kept.items() if excess > 0}
+
+
+def comb(lines: Lines, fundamentals_hz: Floats, orders: Floats, share: float) -> Floats:
+    centres_hz = np.outer(orders, fundamentals_hz)[..., None]
+    offsets = (lines.hz - centres_hz) / np.maximum(0.75 * lines.bin_hz, share * centres_hz)
+    return np.asarray((lines.excess * (1 - offsets**2)).max(axis=-1, initial=0))

@@ -151,3 +151,9 @@ def test_a_monitor_that_restarts_at_every_frame_names_the_same():
     recordings = healthy() + damaged("inner_race", 10)
     settings = {"shaft_rpm": (700, 3000)}
     assert watch(recordings, restart=True, **settings) == watch(recordings, **settings)
+
+
+def test_unbalance_that_grows_slowly_is_not_learned_as_normal():
+    quiet = healthy(150)
+    creeping = [each + tone(1, 0.004 * index) for index, each in enumerate(quiet)]
+    assert kinds(watch(creeping)[-1]) == ["unbalance"]

@@ -1,0 +1,100 @@
+"""The lines of a spectrum, and the signatures that are read from them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from agent.bearing import Bearing
+from agent.frames.frame import Frame
+from agent.indicators.reading import MeasureMemory, measure
+from agent.indicators.signatures import SIGNATURE_OF, SIGNATURES
+from agent.settings.schema import SensorSettings
+from agent.spectra.lines import lines_of, steps_between
+from tests.harness import twins
+from tests.harness.vibrations import BEARING, RIG, tone, vibration
+
+SPECTRA = given(st.integers(0, 999), st.integers(80, 1500), st.floats(16, 40))
+
+
+def spiky(seed, count):
+    return np.random.default_rng(seed).lognormal(size=count).astype(np.float32)
+
+
+def indicators(samples, rig=RIG, **settings):
+    settings = {"bearing": rig.bearing, "shaft_rpm": rig.shaft_rpm} | settings
+    frame = Frame(samples, sample_rate_hz=rig.sample_rate_hz)
+    return measure(frame, SensorSettings(id="s", **settings), MeasureMemory()).channels["x"]
+
+
+@SPECTRA
+def test_lines_match_their_twin(seed, count, shaft_hz):
+    amplitude, width = spiky(seed, count), round(2 * shaft_hz)
+    lines, tops = lines_of(amplitude, 1.0, shaft_hz), twins.peaks(amplitude, width)
+    assert lines.hz == pytest.approx(tops, abs=0.5)
+    assert 2.5 * np.exp(lines.excess) == pytest.approx(twins.heights(amplitude, width)[tops])
+
+
+@pytest.mark.parametrize("but_lone", [False, True])
+@SPECTRA
+def test_the_lines_off_the_shafts_harmonics_match_their_twin(but_lone, seed, count, shaft_hz):
+    lines = lines_of(spiky(seed, count), 8.0, shaft_hz)
+    kept = lines.off_harmonics(shaft_hz, but_lone=but_lone)
+    twin = twins.off_harmonics(lines, shaft_hz, but_lone=but_lone)
+    assert dict(zip(kept.hz, kept.excess, strict=True)) == pytest.approx(twin)
+
+
+@SPECTRA
+def test_a_comb_matches_its_twin(seed, count, shaft_hz):
+    lines = lines_of(spiky(seed, count), 1.0, shaft_hz)
+    comb = (steps_between(60, 70), np.arange(1.0, 6), 0.004)
+    assert lines.comb(*comb) == pytest.approx(twins.comb(lines, *comb), abs=1e-9)
+
+
+@pytest.mark.parametrize("hz", [100.0, 100.25, 100.5, 100.8])
+def test_a_line_is_placed_between_bins(hz):
+    amplitude = np.abs(np.sinc(np.arange(400) - hz)) + 1e-4
+    lines = lines_of(amplitude.astype(np.float32), 1.0, 100)
+    assert lines.hz[lines.amplitude.argmax()] == pytest.approx(hz, abs=0.05)
+
+
+@pytest.mark.parametrize("bearing", [BEARING, None])
+def test_signatures_seldom_reach_one_on_a_sound_machine_whose_shaft_modulates_it(bearing):
+    modulation = 1 + sum(tone(order, 0.1) for order in range(1, 13))
+    found = [indicators(modulation * vibration(seed=seed), bearing=bearing) for seed in range(10)]
+    highest = [max(each.get(name, 0) for name in SIGNATURES) for each in found]
+    assert sum(each >= 1 for each in highest) <= 1
+
+
+@pytest.mark.parametrize("fault", list(SIGNATURE_OF))
+def test_a_faults_own_signature_leads_whatever_the_level(fault):
+    quiet, loud = (indicators(gain * vibration(fault, 1.0)) for gain in (0.001, 10))
+    assert max(SIGNATURE_OF.values(), key=loud.get) == SIGNATURE_OF[fault]
+    assert 3 < loud[SIGNATURE_OF[fault]] == pytest.approx(quiet[SIGNATURE_OF[fault]], rel=1e-3)
+
+
+def test_a_strong_fault_close_to_three_times_the_speed_keeps_its_signature():
+    rig = replace(RIG, bearing=Bearing(bpfo=3.03, bpfi=4.97), samples=8192)
+    found = [indicators(vibration("outer_race", 4.0, rig, seed), rig) for seed in range(20)]
+    assert min(each["bpfo_signature"] for each in found) > 4
+
+
+def test_the_hum_signature_takes_harmonics_and_not_one_tone():
+    order = BEARING.fitted.fault_orders["outer_race"]
+    one = vibration() + tone(order, 3.0)
+    assert indicators(one)["hum_signature"] < 1
+    assert indicators(one + tone(2 * order, 0.3) + tone(3 * order, 0.3))["hum_signature"] > 4
+
+
+@pytest.mark.parametrize("bearing", [BEARING, None])
+@pytest.mark.parametrize("shaft_rpm", [0.5, 1480, 200_000, (100, 6000)])
+@pytest.mark.parametrize(
+    ("count", "rate_hz"), [(64, 100), (300, 1e5), (4000, 2000), (9001, 51_200)]
+)
+def test_any_frame_at_any_speed_gives_finite_indicators(count, rate_hz, shaft_rpm, bearing):
+    rig, noise = replace(RIG, sample_rate_hz=rate_hz), np.random.default_rng(0).normal(size=count)
+    for samples in (noise, np.resize(noise[: count // 4], count), np.ones(count)):
+        found = indicators(samples, rig, shaft_rpm=shaft_rpm, bearing=bearing)
+        assert np.isfinite(list(found.values())).all()
