@@ -37,8 +37,7 @@ def described(given: Bearings) -> tuple[Bearing, ...]:
     """Return each bearing's description. Raises ValueError for an unknown designation."""
     return tuple(
         CATALOGUE.get(each.lower()) or Bearing(designation=each) if isinstance(each, str) else each
-        for each in (given if isinstance(given, tuple) else (given,))
-        if each is not None and not (isinstance(each, str) and each.lower() in _NO_BEARING)
+        for each in _listed(given)
     )
 
 
@@ -46,11 +45,19 @@ def described(given: Bearings) -> tuple[Bearing, ...]:
 def fitted(given: Bearings) -> tuple[FittedBearing, ...]:
     """Return each bearing's orders. Bearings that would share a name are numbered."""
     bearings = described(given)
-    names = [each.fitted.name for each in bearings]
+    names = [each if isinstance(each, str) else each.fitted.name for each in _listed(given)]
     for each in bearings:
         if each.name and names.count(each.name) > 1:
             raise ValueError(f"two bearings are named '{each.name}'")
     return tuple(
-        replace(each.fitted, name=f"{name} ({place})") if names.count(name) > 1 else each.fitted
+        replace(each.fitted, name=f"{name} ({place})" if names.count(name) > 1 else name)
         for place, (each, name) in enumerate(zip(bearings, names, strict=True), 1)
     )
+
+
+def _listed(given: Bearings) -> list[Bearing | str]:
+    return [
+        each
+        for each in (given if isinstance(given, tuple) else (given,))
+        if each is not None and not (isinstance(each, str) and each.lower() in _NO_BEARING)
+    ]
