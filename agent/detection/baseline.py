@@ -111,7 +111,7 @@ class Baseline(Struct, kw_only=True):
         self.frames += 1
         self.balance.learn(comparison.channels)
         for name in comparison.values:
-            self.references[name].learn(WATCHED[name].largest_fall, pace.persistence)
+            self.references[name].learn(WATCHED[name].largest_fall, pace)
         level = self.references["level"]
         if level.centre is not None:
             is_light = level.median < level.centre - LIGHT_WORK

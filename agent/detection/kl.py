@@ -92,10 +92,11 @@ class KlDetector:
         verdict.limits["level"] = rise.centre + accepted + margin + slack
         if rise.sustained > limit + slack:
             verdict.damage["level"] = _times_normal("vibration", rise.typical - accepted)
-        is_still_changed = state.is_changed and rise.typical > QUIET * margin
-        state.is_changed = is_still_changed or rise.sustained > margin + slack
+        usual = accepted - state.level.on_trial
+        is_still_changed = state.is_changed and rise.typical - usual > QUIET * margin
+        state.is_changed = is_still_changed or rise.sustained - usual > margin + slack
         if state.is_changed:
-            verdict.change = _times_normal("vibration", rise.typical)
+            verdict.change = _times_normal("vibration", rise.typical - usual)
         return (rise.sustained - accepted) / (margin + slack)
 
     def _slack(self, comparison: Comparison) -> float:

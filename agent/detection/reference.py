@@ -14,8 +14,11 @@ from itertools import pairwise
 from msgspec import Struct
 from river import stats
 
+from agent.detection.pace import Pace
+
 MOST_BLOCKS = 24
 RARE_MODE = math.log(1.5)  # The centre lies no further than this below two old blocks.
+LONGEST_CLIMB = 5  # Nor more wanders than this above where it began, which only a trend does.
 MEAN_FALL = 1 / math.sqrt(math.pi)  # From one Gaussian value to the next, in deviations.
 SUSTAINED_SPREAD = 0.6  # Of single values' deviation, for the lowest of several.
 TYPICAL_WEIGHT = 0.2
@@ -69,16 +72,16 @@ class Reference(Struct, kw_only=True, array_like=True):
         del self.recent[:-persistence]
         return sorted(self.recent)
 
-    def learn(self, largest_fall: float, persistence: int) -> None:
+    def learn(self, largest_fall: float, pace: Pace) -> None:
         """Take the latest frames as healthy."""
         self.frames += 1
         if len(self.recent) > 1:
             fall = min(max(self.recent[-2] - self.recent[-1], 0.0), largest_fall)
             self.mean_fall += (fall - self.mean_fall) / self.frames
-        if len(self.recent) >= persistence:
-            self._include(self.sustained)
+        if len(self.recent) >= pace.persistence:
+            self._include(self.sustained, pace.run_in)
 
-    def _include(self, value: float) -> None:
+    def _include(self, value: float, run_in: int) -> None:
         self.top = max(self.top, value) if self.filled_frames else value
         self.filled_frames += 1
         if self.filled_frames < self.block_frames:
@@ -88,14 +91,14 @@ class Reference(Struct, kw_only=True, array_like=True):
         if len(self.blocks) == MOST_BLOCKS:
             self.blocks = list(map(max, self.blocks[::2], self.blocks[1::2]))
             self.block_frames *= 2
-        self._summarise()
+        self._summarise(run_in)
 
     def raise_to(self, value: float) -> None:
         """Take a value as having been normal all along."""
         self.blocks = [max(each, value) for each in self.blocks or [value]]
         self._summarise()
 
-    def _summarise(self) -> None:
+    def _summarise(self, run_in: int = 0) -> None:
         blocks = self.blocks[len(self.blocks) >= MOST_BLOCKS // 2 :]  # The first holds the run-in.
         older = blocks[: (len(blocks) + 1) // 2]
         centre, variance, falls = stats.Mean(), stats.Var(), stats.Mean()
@@ -105,5 +108,7 @@ class Reference(Struct, kw_only=True, array_like=True):
             variance.update(each)
         for before, after in pairwise(blocks):
             falls.update(max(before - after, 0.0) ** 2)
-        self.centre = max(centre.get(), sorted(older)[-2:][0] - RARE_MODE)
         self.wander = math.sqrt(min(variance.get(), falls.get()))
+        lowest = min(self.blocks[math.ceil(run_in / self.block_frames) :], default=math.inf)
+        highest_centre = max(lowest, older[0]) + LONGEST_CLIMB * self.wander
+        self.centre = max(min(centre.get(), highest_centre), sorted(older)[-2:][0] - RARE_MODE)

@@ -66,6 +66,8 @@ def assess(
     if reading.load is None and context.load is not None:
         reading = replace(reading, load=context.load)
     clock, watch, last = state.run.clock if state.run else Clock(), state.watch, state.status
+    if state.run and state.run.is_replay and reading.time_s is not None:
+        now_s = None  # A recording's stamps are its own, whatever the date is now.
     tick = clock.advance(reading.time_s, now_s, sensor)
     run = state.run_at(name, tick.time_s)
     run.clock, pace = clock, pace_for(clock.interval_s(sensor))

@@ -32,8 +32,8 @@ def test_a_large_rise_is_caught_within_the_first_hour():
 
 @pytest.mark.parametrize("frames", [300, 3000, 10_000])
 def test_slow_wear_is_not_learned_as_normal(frames):
-    levels = np.concatenate([np.ones(200), np.linspace(1, 3, frames)])
-    assert 1.4 < levels[alarm_frame(follow(rows(levels))) - 1] < 2
+    levels = np.concatenate([np.ones(100), np.linspace(1, 2.5, frames)])
+    assert 1.4 < levels[alarm_frame(follow(rows(levels))) - 1] < 1.8
 
 
 def test_higher_sensitivity_alarms_sooner():
@@ -49,6 +49,10 @@ def test_a_moderate_step_is_a_notice_that_wakes_nobody(step):
     found = daily(np.repeat([1, step], [5 * DAY, 4 * DAY]))
     assert events(found) == []
     assert notices(found) == [[], ["change"]]
+
+
+def test_a_change_is_no_longer_mentioned_once_it_has_been_normal_for_a_month():
+    assert notices(daily(np.repeat([1, 1.5], [5 * DAY, 32 * DAY]))) == [[], ["change"], []]
 
 
 def test_a_step_that_goes_on_growing_is_an_alarm():
