@@ -45,6 +45,7 @@ class Archive:
         self._connection, self._limits, self._recent = connection, settings.storage, recent
         self._evidence = EvidenceKeeper()
         self._schedules: dict[str, captures.Schedule] = {}
+        self._have_run: set[str] = set()
         self._allowance, self._allowance_at_s = BURST_BYTES, time.monotonic()
         self._behind = [name for name in records.sensor_names(connection) if self._lags(name)]
         self._budget = settings.storage.captures_mb * 1e6
@@ -64,7 +65,10 @@ class Archive:
         """Hold a frame's waveform for the page, and store it if it is worth keeping."""
         status = assessment.status
         if waveform := Waveform.of(frame, assessment):
-            self._recent.put(status.sensor, waveform)
+            if status.state != "stopped":
+                self._have_run.add(status.sensor)
+            if status.state != "stopped" or status.sensor not in self._have_run:
+                self._recent.put(status.sensor, waveform)  # Rest never displaces a running frame.
             self._capture(status.sensor, waveform, status.age_s)
             self._evidence.follow(self._connection, waveform, assessment, self._limits.evidence_mb)
 

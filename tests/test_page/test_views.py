@@ -94,6 +94,13 @@ def test_a_waveform_downloads_as_it_came_and_the_first_routes_keep_their_form(vi
     assert peak_hz == pytest.approx(spectrum["faults_hz"]["outer_race"], rel=0.04)
 
 
+def test_a_machine_at_rest_still_shows_its_last_running_frame(visitor, client, frames):
+    noise = np.random.default_rng(0).normal(0, 1e-3, frames[50].samples.shape)
+    client.send("pump", [Frame(noise, time_s=frames[50].time_s)])
+    client.status("pump", frame=51, state="stopped")
+    assert visitor.get("signal", name="pump").json["shown"]["label"]["frame"] == 50
+
+
 def test_no_parameter_and_no_kind_of_sensor_makes_a_route_fail(start, client, frames):
     entries = [{"id": "pump", "bearing": "6205", "shaft_rpm": 1800}, {"id": "*"}]
     visitor = Visitor(start(sensors=entries).page_url)
