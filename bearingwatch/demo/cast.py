@@ -151,7 +151,10 @@ def xjtu_cast(data: Path, model: Path) -> Cast:
     return Cast(
         "demo",
         f"The data is XJTU-SY (Wang et al., 2020). {watched.name} is held out of training.",
-        [f"The model was trained on {describe_endings(lives)}"],
+        [
+            f"The model was trained on {describe_endings(lives)}",
+            "It starts from the built-in law, whose public runs include this one.",
+        ],
         [sensor],
         lambda: replay.shots(time.time() // 1 - replay.span_s),
         replay.span_s,
