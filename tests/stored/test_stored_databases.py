@@ -9,14 +9,14 @@ from pathlib import Path
 import pytest
 import yaml
 
-from agent.storage import history, records
+from agent.storage import captures, history, logbook, records
 from agent.storage.database import FILE_NAME, reading
 from tests.harness.agents import agent_thread
 from tests.harness.client import TOPICS
 from tests.stored import sites
 
 HERE = Path(__file__).parent
-SAMPLES = [HERE / "site-of-version-1.db.gz"]
+SAMPLES = [HERE / "site-of-version-1.db.gz", HERE / "2" / "site.db.gz"]
 
 
 @pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
@@ -69,3 +69,15 @@ def test_a_stored_site_delivers_what_it_owed_and_goes_on_with_no_new_alert(confi
     assert evidence
     assert stored(config, "SELECT * FROM evidence")[: len(evidence)] == evidence
     assert stored(config, "SELECT count(*) FROM outbox") == [(0,)]
+
+
+@pytest.mark.parametrize("config", SAMPLES[1:], indirect=True, ids=lambda path: path.name)
+def test_version_2_keeps_its_logbook_its_captures_and_what_was_only_in_its_journal(config):
+    assert stored(config, "SELECT max(frame) FROM history WHERE sensor = 'pump'") == [(50,)]
+    with agent_thread(config) as agent:
+        assert agent.statuses()["pump"].frame == 60
+    with reading(config.parent / "state") as connection:
+        entries = [(each.action, each.who) for each in logbook.latest(connection, "pump")]
+        key, label = next(iter(captures.labels(connection, "pump").items()))
+        assert captures.load(connection, key, label).channels["x"].std() == pytest.approx(0.1, 0.1)
+    assert entries == [("note", "kim"), ("acknowledge", "kim")]
