@@ -60,9 +60,12 @@ class Subscriber:
         spool: Spool,
         show: Callable[[Alert, bool], None],
         notify: Callable[[Notification], None] | None = None,
+        *,
+        with_advice: bool = False,
     ) -> None:
         self._topics, self._interest, self._spool = topics, interest, spool
         self._show, self._notify = show, notify or (lambda _: None)
+        self._with_advice = with_advice
         self._gateways = Gateways(spool.lost_gateways())
         self._shown: dict[str, set[str]] = {}  # For each sensor heard, its ids shown in this run.
         self._unannounced: dict[str, tuple[float, Status]] = {}
@@ -178,15 +181,15 @@ class Subscriber:
             shown.add(alert.id)
             self._show(alert, is_standing)
         if not alert.shelved_until:  # A shelved alert disturbs nobody.
-            self._notify(notification_of(alert))
+            self._notify(notification_of(alert, with_advice=self._with_advice))
         self._spool.add(alert.id, alert.alert_id)
 
 
-def notification_of(alert: Alert) -> Notification:
+def notification_of(alert: Alert, *, with_advice: bool = False) -> Notification:
     sensor = f"{alert.name} ({alert.sensor})" if alert.name else alert.sensor
     by = f" by {alert.by}" if alert.by else ""
     body = printable(alert.text)
-    if alert.advice and alert.event in ("raised", "escalated", "updated"):
+    if with_advice and alert.advice and alert.event in ("raised", "escalated", "updated"):
         body += f"\n\nAdvice: {printable(alert.advice)}"
     is_critical = alert.severity == "critical"
     return Notification(

@@ -38,6 +38,9 @@ def alerts(
             help="Forward to an Apprise URL: mail, Teams, Slack, a webhook.",
         ),
     ] = None,
+    with_advice: Annotated[
+        bool, typer.Option("--advice", help="Add what to do next to each forwarded alert.")
+    ] = False,
     as_json: AsJson = False,
     config: BrokerConfig = None,
     prefix: Prefix = None,
@@ -60,7 +63,7 @@ def alerts(
 
             send = stack.enter_context(closing(Notifier(notify, spool))).send
         interest = Interest(tuple(sensor or ["*"]), severity)
-        subscriber = Subscriber(site.topics, interest, spool, show, send)
+        subscriber = Subscriber(site.topics, interest, spool, show, send, with_advice=with_advice)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: subscriber.stop())
         subscriber.run(

@@ -127,7 +127,8 @@ def test_a_durable_listener_catches_up_and_drops_repeats(tmp_path, mosquitto, cl
 
 def test_alerts_are_forwarded_though_the_service_fails_at_first(tmp_path, broker, client, webhook):
     webhook.failures = 1
-    with Background(tmp_path, "alerts", "--broker", broker, "--notify", webhook.url) as listener:
+    options = ("--broker", broker, "--notify", webhook.url, "--advice")
+    with Background(tmp_path, "alerts", *options) as listener:
         listener.wait_for_log("Listening")
         client.publish(
             TOPICS.sensor("pump", "alert"), encode(structs.replace(ALERTS[-1], name="Feed pump"))
@@ -143,6 +144,7 @@ def test_alerts_are_forwarded_though_the_service_fails_at_first(tmp_path, broker
 
 def test_a_dead_target_delays_no_other_and_is_owed_across_a_restart(tmp_path, webhook):
     notifications = [notification_of(each) for each in ALERTS]
+    assert [each.body for each in notifications] == [each.text for each in ALERTS]
     titles, webhook.failures = [each.title for each in notifications], 10**6
     with serving() as other:
         urls = [webhook.url, other.url]

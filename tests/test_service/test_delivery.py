@@ -107,7 +107,7 @@ def test_a_message_that_fits_in_no_form_is_set_aside_and_named(tmp_path):
     with broker_with(tmp_path, "max_packet_size 450") as (server, client):
         config = write_config(tmp_path, server.url, protocol="5")
         prepare(config, {"pump": FRAMES[: alarm_frame()], "fan": FRAMES[:1]})
-        with agent_thread(config) as agent:
+        with agent_thread(config, wait=False) as agent:
             client.status("fan", frame=1)
             assert "too large" in client.problem("cannot deliver on bearingwatch/sensors/pump/")
             assert "450 bytes" in agent.obstacle()

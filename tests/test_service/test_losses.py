@@ -12,6 +12,7 @@ from agent.storage.journal import Journal
 from tests.harness.agents import agent_thread, write_config
 from tests.harness.client import TOPICS, Client
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto
+from tests.harness.waiting import wait_for
 from tests.test_service.inputs import FRAMES, alarm_frame, fetch, settle, small_frames
 
 pytestmark = pytest.mark.usefixtures("needs_mosquitto")
@@ -34,13 +35,14 @@ def test_frames_at_qos_0_are_lost_while_the_agent_is_away(configure, client):
 
 
 def test_frames_at_qos_0_that_find_no_room_are_dropped_and_counted(configure, client, tmp_path):
-    with agent_thread(configure(limits={"inbox_mb": 0.02})):
+    with agent_thread(configure(limits={"inbox_mb": 0.02})) as agent:
         with closing(sqlite3.connect(tmp_path / "state" / "bearingwatch.db")) as intruder:
             intruder.execute("BEGIN IMMEDIATE")
             for frame in FRAMES[:10]:
                 client.session.publish(TOPICS.sensor("pump", "frame"), encode_binary(frame), qos=0)
             assert client.health(lambda each: each["rejected"].get("overload"))["overloaded"]
-        assert client.health(lambda each: each["frames"] + each["rejected"]["overload"] == 10)
+        counts = agent.counts
+        wait_for(lambda: counts.events["frames"] + counts.rejected["overload"] == 10, "the rest")
 
 
 def test_under_mqtt_3_a_forbidden_alert_is_lost_but_stands_in_the_status(tmp_path):

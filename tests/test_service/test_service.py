@@ -58,7 +58,8 @@ def test_bad_frames_are_counted_and_logged_and_change_no_sensor(configure, clien
     with agent_thread(configure({"id": "pump*"}, limits={"payload_mb": 0.1})):
         client.send("stranger", FRAMES[:1])
         client.send("pump", [FRAMES[0], *bad, FRAMES[1]])
-        health = client.health(lambda each: each["frames"] == 2)
+        client.status("pump", frame=2)
+    health = client.health(lambda each: each["status"] == "offline")
     reasons = ["empty", "malformed", "non_finite", "oversized", "unknown_sensor"]
     assert health["rejected"] == dict.fromkeys(reasons, 1)
     assert all(reason in caplog.text for reason in reasons)
