@@ -170,19 +170,21 @@ def _spread(frames: _Frames, residuals: Floats, start: Law, deviation: float) ->
 
 
 def _posterior(frames: _Frames, start: Law) -> Floats:
-    prior = np.append(start.coefficients, 0.0)
+    """One bearing's quirks look like its site's, so the first few are given less room."""
+    prior, count = np.append(start.coefficients, 0.0), len(np.unique(frames.run))
+    deviations = SITE_DEVIATIONS * count / (count + 1)
     spreads = _spreads(frames, start.spread)
 
     def cost(moves: Floats) -> tuple[float, Floats]:
-        residuals = frames.ratio - frames.terms @ (prior + moves * SITE_DEVIATIONS)
+        residuals = frames.ratio - frames.terms @ (prior + moves * deviations)
         pull = frames.observed - (1 + frames.observed) * expit(residuals / spreads)
-        slope = (frames.weight * pull / spreads) @ frames.terms * SITE_DEVIATIONS
+        slope = (frames.weight * pull / spreads) @ frames.terms * deviations
         value = BEARING_WEIGHT * _cost(frames, residuals, spreads)
         return value + 0.5 * float(moves @ moves), BEARING_WEIGHT * slope + moves
 
-    bounds = [(None, most) for most in (HIGHEST - prior) / SITE_DEVIATIONS]
+    bounds = [(None, most) for most in (HIGHEST - prior) / deviations]
     moves = minimize(cost, np.zeros(len(prior)), jac=True, method="L-BFGS-B", bounds=bounds).x
-    return np.asarray(prior + moves * SITE_DEVIATIONS)
+    return np.asarray(prior + moves * deviations)
 
 
 def _with_found(law: Law, lives: Sequence[Life]) -> Law:
