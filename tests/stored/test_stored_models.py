@@ -2,7 +2,6 @@
 
 import io
 import json
-import subprocess
 import zipfile
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model
-from benchmarks.release import call_in, release_tree
+from benchmarks.release import call_in
 from tests.harness.fleets import FAILING
 from tests.stored.release_models import write_models
 
@@ -21,14 +20,10 @@ KINDS += [("wear", "onset"), ("cox", "onset")]
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released(release, tmp_path_factory):
     """The folder of the models that the release wrote, and its own curves from them."""
-    try:
-        tree = release_tree()
-    except (subprocess.CalledProcessError, FileNotFoundError):
-        pytest.skip("the release is not in this clone's history")
     folder = tmp_path_factory.mktemp("released")
-    return folder, call_in(tree, write_models, str(folder), KINDS)
+    return folder, call_in(release, write_models, str(folder), KINDS)
 
 
 @pytest.mark.parametrize("name", [f"{kind}-{target}" for kind, target in KINDS])

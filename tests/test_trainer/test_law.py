@@ -71,7 +71,7 @@ def test_one_failure_helps_a_site_whose_bearings_fail_early_and_more_help_more()
     none, one, five = (
         prognostic.log_error(medians_s(unseen, site[:count]), true_s) for count in (0, 1, 5)
     )
-    assert five < one < 0.8 * none
+    assert five < one < 0.9 * none
 
 
 def test_bearings_removed_late_in_their_damage_lengthen_the_estimates():

@@ -39,9 +39,11 @@ def fit_cox(rows: Rows, _recipe: Recipe) -> CoxPHSurvivalAnalysis:
         estimator = CoxPHSurvivalAnalysis(alpha=ridge, n_iter=100, tol=1e-9)
         with warnings.catch_warnings(action="error"):
             try:
-                return estimator.fit(rows.inputs, _outcomes(rows))
+                hazard = _baseline(estimator.fit(rows.inputs, _outcomes(rows)), rows)["hazard"]
             except (ConvergenceWarning, RuntimeWarning, ValueError):
                 continue
+        if (np.diff(hazard) >= 0).all():  # Risks too far apart lose the hazard to rounding.
+            return estimator
     raise TrainingError("the Cox model does not converge on these runs; try another --model")
 
 
