@@ -59,9 +59,7 @@ def tuned_channel(samples: Floats, sensor: SensorSettings) -> tuple[dict[str, fl
 
 
 def _bands(amplitude: Floats, count: int, sensor: SensorSettings) -> dict[str, float]:
-    return twins.band_levels(
-        amplitude, RATE_HZ / count, sensor.geometry.frequencies_hz(SHAFT_RPM)
-    )
+    return twins.band_levels(amplitude, RATE_HZ / count, sensor.geometry.frequencies_hz(SHAFT_RPM))
 
 
 def plain_monitor(

@@ -1,6 +1,5 @@
 """Time per channel, per curve, per frame and per file on real frames, each beside its baseline."""
 
-import argparse
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -16,6 +15,7 @@ from agent.frames.frame import Frame
 from agent.indicators.reading import measure
 from agent.monitor.monitor import Monitor
 from benchmarks.common import best_times_s, lives_in, report, say_machine, xjtu_frames, xjtu_run
+from benchmarks.parts import chosen_parts
 from benchmarks.plain import Measure, plain_channel, plain_monitor, tuned_channel
 from benchmarks.release import ROOT, call_in, release_tree
 from benchmarks.updating import update_s
@@ -183,13 +183,9 @@ PARTS = {"update": update_rows, "channel": channel_rows, "model": model_rows, "f
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.speed")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
+    parts = chosen_parts("benchmarks.speed", PARTS)
     say_machine()
-    rows = [row for part in parts or PARTS for row in PARTS[part]()]
+    rows = [row for part in parts for row in part()]
     header = ["What", "Baseline", "Ours, µs", "Baseline, µs", "Times faster"]
     report("XJTU-SY Bearing1_1", header, rows, 2)
 

@@ -87,7 +87,7 @@ def partly_known() -> Iterator[Verdict]:
 
 
 def field() -> Iterator[Verdict]:
-    """The oil pump's recording shows no line at any of its orders, and is listed for the record."""
+    """The oil pump's recording shows no ball line, and is listed for the record."""
     found = list(specimens.field(data()))
     theirs, rows = released(found), []
     evidences = [each.diagnosis(each.shaft_rpm, each.bearing).evidence for each in found]
