@@ -28,7 +28,7 @@ BACKLOG = 1500
 REST_S = 2.0
 BURST = 100
 TEN_YEARS = 10 * 525_600  # Frames, at one a minute.
-AGEING_FRAMES_A_YEAR = 730
+AGEING_FRAMES_A_YEAR = 200  # So far apart, each frame also gets the searches that run now and then.
 BROKER = OPEN_AND_DURABLE.replace("persistence true", "")
 
 Figures = dict[str, float]

@@ -104,7 +104,7 @@ def latencies_ms(site: Site, tree: Path, frames: int, per_s: float) -> list[floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sensors", type=int, default=1000)
-    parser.add_argument("--frames", type=int, default=6000)
+    parser.add_argument("--frames", type=int, default=3000)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     say_machine()
@@ -118,13 +118,13 @@ def main() -> None:
         [statistics.median(figure) for figure in zip(*results, strict=True)]
         for results in zip(*rounds, strict=True)
     ]
-    per_s = columns[0][0] / 2
+    per_s = min(column[0] for column in columns) / 2
     for column, tree in zip(columns, contenders.values(), strict=True):
         column += latencies_ms(site, tree, options.frames, per_s)
     names = [
         "Frames a second",
         "Processor time for a frame, ms",
-        "Latency at half the release's rate: median, ms",
+        "Latency at half the lower rate: median, ms",
         "and 99th percentile, ms",
     ]
     report(
