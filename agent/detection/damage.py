@@ -58,7 +58,7 @@ class Damage(Struct, kw_only=True):
             due, comparison.pace, is_calm=is_calm, has_light_work=comparison.has_light_work
         )
         if signs:
-            self.cause = signs[min(signs, key=lambda name: name == "level")]
+            self.cause = signs[max(signs, key=lambda name: (name in SIGNATURES, name == "level"))]
 
     def _is_calm(self, comparison: Comparison, verdict: Verdict) -> bool:
         if self.alarm.severity == "critical":
