@@ -46,7 +46,7 @@ class Watched(NamedTuple):
 
 
 def _band(name: str, *, is_fault: bool) -> Watched:
-    band = Watched(f"the {name.upper()} band's share", math.log(1.3), lasts_s=BURST_S)
+    band = Watched(f"the share of the vibration at {name.upper()}", math.log(1.3), lasts_s=BURST_S)
     return band._replace(alone=3, witnesses=("level", f"{name}_signature")) if is_fault else band
 
 
