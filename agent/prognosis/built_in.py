@@ -5,11 +5,11 @@ from agent.prognosis.law import Law
 BUILT_IN = Law(
     coefficients=(
         0.042,  # constant
-        1.158,  # headroom
+        1.157,  # headroom
         1.0,  # age
-        -1.363,  # surge
+        -1.355,  # surge
     ),
-    spread=0.688,
+    spread=0.689,
     found_shift=0.04,
     found_widening=1.15,
 )
