@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from agent.errors import SettingsError
-from agent.settings.loading import load_settings
 from agent.settings.schema import SensorSettings, Settings
-from bearingwatch.commands.options import DEFAULT_CONFIG, Config, Runs, sensor_name
+from bearingwatch.commands.options import OptionalConfig, Runs, sensor_name, settings_if_any
 from bearingwatch.terminal import note, say_json, track
 from bearingwatch.terminal.timeline import Timeline
 
@@ -33,7 +32,7 @@ class _Subject(NamedTuple):
 
 def analyze(
     runs: Runs,
-    config: Config = DEFAULT_CONFIG,
+    config: OptionalConfig = None,
     sensor: Annotated[
         str | None,
         typer.Option(
@@ -64,8 +63,11 @@ def analyze(
 
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise typer.BadParameter("name an .html file", param_hint="--report")
-    settings = load_settings(config)
+    settings = settings_if_any(config, sensor)
     found = find_runs(runs)
+    if not settings:
+        note("There is no settings file, so each run is assessed alone, with the defaults.")
+        settings = Settings(sensors=(SensorSettings(id="*"),))
     subjects = [
         _Subject(run, _entry(settings, run, sensor, len(found) == 1), sensor or run.sensor_name)
         for run in found

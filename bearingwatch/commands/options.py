@@ -53,6 +53,16 @@ def speed_of(text: str) -> float | None:
 
 
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings.")]
+OptionalConfig = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help="Settings that describe the sensor.",
+        show_default=f"{DEFAULT_CONFIG}, if it is there",
+    ),
+]
 Runs = Annotated[
     list[Path],
     typer.Argument(
@@ -82,6 +92,12 @@ BrokerConfig = Annotated[
 Prefix = Annotated[
     str | None, typer.Option(help="The topics' prefix.", show_default=DEFAULT_PREFIX)
 ]
+
+
+def settings_if_any(config: Path | None, sensor: str | None) -> Settings | None:
+    """The default file may be absent, unless the user has named one of its entries."""
+    is_needed = config or sensor or DEFAULT_CONFIG.exists()
+    return load_settings(config or DEFAULT_CONFIG) if is_needed else None
 
 
 class Site(NamedTuple):

@@ -60,6 +60,14 @@ def test_a_lone_file_takes_the_only_entry_but_several_runs_must_match_theirs(run
         analyze(runs, "{id: pump-7}")
 
 
+def test_a_table_needs_no_settings_file_unless_an_entry_is_named(runs):
+    result = command("analyze", "de.csv", "--json", cwd=runs)
+    assert "no settings file" in result.stderr
+    assert json.loads(result.stdout.splitlines()[-1])["condition"] == "critical"
+    named = command("analyze", "de.csv", "--sensor", "fan", cwd=runs, check=False)
+    assert "`bearingwatch init` writes one" in named.stderr
+
+
 def test_a_run_too_short_to_learn_from_is_not_called_sound(runs):
     (runs / "de.csv").write_text("rms\n0.1\n0.11\n")
     shown = analyze(runs / "de.csv", "{id: de}")
