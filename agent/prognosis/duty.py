@@ -9,6 +9,7 @@ HOUR_S = 3600.0
 WEEK_HOURS = 168
 WEEK_S = WEEK_HOURS * HOUR_S
 NEW_WEEK_WEIGHT = 1 / 3  # One holiday does not undo a habit, and a new shift shows in a month.
+OFF_HOURS_SHARE = 0.6  # A machine that runs for two hours with less than this is working overtime.
 
 _FULL, _UNSEEN = 250, 255  # An hour's share is kept in one byte.
 _HOURS = np.arange(WEEK_HOURS + 1) * HOUR_S
@@ -22,6 +23,7 @@ class Duty(Struct, kw_only=True):
     age_s: float = 0.0
     hour_seen_s: float = 0.0
     hour_run_s: float = 0.0
+    is_running: bool = False
 
     def update(self, time_s: float, age_s: float) -> None:
         """Spread the ageing since the last frame evenly over the time between the two."""
@@ -33,6 +35,7 @@ class Duty(Struct, kw_only=True):
             self.hour_seen_s = self.hour_run_s = 0.0
             return
         share = min(max(run_s / (time_s - start_s), 0.0), 1.0)
+        self.is_running = share > 0
         start_s = max(start_s, time_s - WEEK_S)
         while start_s < time_s:
             hour = int(start_s // HOUR_S)
@@ -44,14 +47,20 @@ class Duty(Struct, kw_only=True):
             start_s = end_s
 
     def week(self) -> "Week":
-        """An hour not yet seen is like that hour on other days, or else counts as running."""
+        """An hour not yet seen is like that hour on other days, or else counts as running.
+
+        Overtime has no usual end, so it is taken to last for a day.
+        """
         stored = np.frombuffer(self.shares or bytes([_UNSEEN]) * WEEK_HOURS, np.uint8)
         shares = stored.reshape(7, 24) / _FULL
         if _UNSEEN in stored:
             is_seen = shares <= 1
             busiest = np.where(is_seen.any(axis=0), (shares * is_seen).max(axis=0), 1.0)
             shares = np.where(is_seen, shares, busiest)
-        return Week(shares.ravel())
+        shares, hour = shares.ravel(), int((self.time_s or 0.0) // HOUR_S) % WEEK_HOURS
+        if self.is_running and max(shares[hour - 1], shares[hour]) < OFF_HOURS_SHARE:
+            shares[np.arange(hour, hour + 24) % WEEK_HOURS] = 1.0
+        return Week(shares)
 
     def _close(self, hour: int) -> None:
         shares = bytearray(self.shares or [_UNSEEN] * WEEK_HOURS)

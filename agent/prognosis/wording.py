@@ -119,7 +119,8 @@ def caveat_text(rul: RemainingLife) -> str:
     elif source == "built_in":
         origin = "This is running time, by a built-in law fitted on test rigs."
     else:
-        origin = "" if rul.calibrated else "This estimate is not calibrated."
+        origin = "This is running time, by a trained model."
+        origin += "" if rul.calibrated else " Its range is not calibrated, and may be too narrow."
     return " ".join(filter(None, (origin, *map(CAVEATS.get, rul.caveats))))
 
 

@@ -200,6 +200,15 @@ def test_dates_follow_the_machines_shifts():
     assert "before the stop on 2025-03-26" in failure_risk(saturday, planning).text
 
 
+def test_a_machine_that_works_overtime_is_not_taken_to_stop_at_once():
+    duty = Duty()
+    for last in shifts(19.5, 99):
+        duty.update(last.time_s, last.age_s)
+    assert duty.week().running_s(last.time_s, last.time_s + DAY_S) == 0
+    duty.update(now_s := last.time_s + 900, last.age_s + 900)
+    assert duty.week().date_after(now_s, 3 * HOUR_S) == pytest.approx(now_s + 3 * HOUR_S)
+
+
 def test_a_stop_that_has_passed_is_not_planned_for():
     planning = PlanningSettings(next_stop=date(2025, 1, 1))
     rul = said(course(GROWING), structs.replace(BARE, planning=planning))[-1]
