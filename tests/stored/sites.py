@@ -71,7 +71,7 @@ def write(out):
             if lasting:
                 send("pump", "note", b'{"id": 1, "text": "Spare ordered", "by": "kim"}', 60)
                 lasting.listened_s = 1.0
-            with mock.patch("time.time", lambda: START_S + 3600):
+            with mock.patch("time.time", return_value=START_S + 3600):
                 pipeline.tick(0.0)
             for chunk in last_chunks()[:-1]:
                 send("mill", "frame", chunk, 60)
