@@ -96,7 +96,7 @@ class KlDetector:
         is_still_changed = state.is_changed and rise.typical - usual > QUIET * margin
         state.is_changed = is_still_changed or rise.sustained - usual > margin + slack
         if state.is_changed:
-            verdict.change = _times_normal("vibration", rise.typical - usual)
+            verdict.change = _times_normal("vibration", rise.sustained - usual)
         return (rise.sustained - accepted) / (margin + slack)
 
     def _slack(self, comparison: Comparison) -> float:
