@@ -137,6 +137,7 @@ class Publisher:
                 raise BrokerError(
                     f"no status has come for {name} in {self._manner.patience_s:g} s. Is an agent "
                     "running, with an entry that matches? Its log names any frame that it rejects. "
+                    "The broker's ACL must also let this user publish frames. "
                     "To publish without an agent, set a pace with --speed."
                 )
 

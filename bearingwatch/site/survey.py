@@ -85,8 +85,8 @@ def survey(
     missing = sum(each.sensors for each in healths.values()) - len(named | set(statuses))
     if missing > 0:
         log.warning(
-            "gateways report %d more sensors than the broker gave statuses for; "
-            "on a slow link, try `status --wait 5s`",
+            "gateways report %d more sensors than the broker gave statuses for; check that "
+            "its ACL lets this user read them, or on a slow link try `status --wait 5s`",
             missing,
         )
     waiting = sorted(filter(is_wanted, named - set(statuses)), key=natural_key)
