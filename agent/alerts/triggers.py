@@ -58,11 +58,13 @@ class Triggers(Struct, kw_only=True):
 
 
 def damage_alerts(
-    book: AlertBook, status: Status, severity: Severity | None, cause: str
+    book: AlertBook, status: Status, severity: Severity | None, cause: str, *, has_several: bool
 ) -> Iterator[Change]:
     """This alert follows the bearing's alarm, which has its own hysteresis."""
     if severity is not None:
-        text = damage_text(status.sensor, severity, cause, status.evidence, status.rul)
+        text = damage_text(
+            status.sensor, severity, cause, status.evidence, status.rul, has_several=has_several
+        )
         return book.hold("damage", severity, text, status, status.fault)
     is_changed = any(notice.kind == "change" for notice in status.notices)
     outcome = "has settled at a new level" if is_changed else "is back to normal"

@@ -19,11 +19,18 @@ def damage_text(
     cause: str,
     evidence: Evidence | None,
     rul: RemainingLife | None,
+    *,
+    has_several: bool = False,
 ) -> str:
-    """Return the text of an alert about the bearing itself."""
+    """Return the text of an alert about the bearing itself, or one of several at the sensor."""
+    which = (
+        f"bearing '{evidence.bearing}'"
+        if has_several and evidence and evidence.bearing
+        else "bearing"
+    )
     verdict = "is in a critical state" if severity == "critical" else "is degrading"
     fault = f"The signs point to {evidence_text(evidence)}" if evidence else "No part is named yet"
-    return f"The bearing at {sensor} {verdict}: {cause}. {fault}. {life_text(rul)}"
+    return f"The {which} at {sensor} {verdict}: {cause}. {fault}. {life_text(rul)}"
 
 
 def evidence_text(evidence: Evidence) -> str:

@@ -12,6 +12,7 @@ from agent.bearing.description import CATALOGUE, Bearing, FittedBearing
 Bearings = Bearing | str | tuple[Bearing | str, ...] | None
 
 _NO_BEARING = ("none", "unknown")
+_CATALOGUED = {bearing: name for name, bearing in CATALOGUE.items()}
 
 
 def as_bearings(given: Any) -> Any:
@@ -45,7 +46,10 @@ def described(given: Bearings) -> tuple[Bearing, ...]:
 def fitted(given: Bearings) -> tuple[FittedBearing, ...]:
     """Return each bearing's orders. Bearings that would share a name are numbered."""
     bearings = described(given)
-    names = [each if isinstance(each, str) else each.fitted.name for each in _listed(given)]
+    names = [
+        each if isinstance(each, str) else _CATALOGUED.get(each, each.fitted.name)
+        for each in _listed(given)
+    ]
     for each in bearings:
         if each.name and names.count(each.name) > 1:
             raise ValueError(f"two bearings are named '{each.name}'")

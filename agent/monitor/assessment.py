@@ -124,7 +124,8 @@ def _alert_changes(
     book, damage = run.alerts, watch.damage
     yield from run.triggers.sensor(book, status, finding.faults, pace)
     if finding.verdict:
-        yield from damage_alerts(book, status, damage.alarm.severity, damage.cause)
+        severity, has_several = damage.alarm.severity, len(sensor.bearings) > 1
+        yield from damage_alerts(book, status, severity, damage.cause, has_several=has_several)
         yield from run.triggers.risk(book, status, sensor.planning, pace)
     severity = machine_severity(watch, run)
     if finding.sound and (severity or "velocity" in book.standing):

@@ -75,6 +75,12 @@ def test_a_signature_that_grows_is_damage_with_frames_days_apart_and_a_level_tha
     assert 6 <= alarm_frame(found) <= 8
 
 
+def test_an_alert_says_which_of_several_bearings_is_damaged():
+    bearings = [{"name": "idler", "bpfo": 4.3, "bpfi": 6.7}, "ldk-uer204"]
+    found = assess(FAILING, SensorSettings(id="pump", bearing=bearings, shaft_rpm=1800))
+    assert found[-1].status.alerts[0].text.startswith("The bearing 'ldk-uer204' at pump is")
+
+
 def table(level, share):
     """Return rows of two axes, with an outer race band that is fainter on the second."""
     columns = zip(noisy(level), noisy(share, seed=1), strict=True)
