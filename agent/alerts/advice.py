@@ -4,7 +4,7 @@ The advice is general practice. It gives no life figure, for the alert's own tex
 """
 
 from agent.bearing import Fault
-from agent.messages import Severity, Status
+from agent.messages import RemainingLife, Severity, Status
 
 _DAY_S = 86_400.0
 
@@ -45,9 +45,10 @@ def advice(reason: str, severity: Severity, status: Status) -> str:
     if reason == "velocity":
         return _for_velocity(is_critical, status)
     if reason == "risk":
+        early = " It may not be safe to wait for the planned stop." * _stop_is_too_late(status.rul)
         return (
-            "Order a spare this week, and plan the replacement for the next stop. This alert "
-            "rests on an estimate of life, so look at the trend before you stop the machine for it."
+            f"Get a spare bearing now, and plan the replacement.{early} The risk is an estimate, "
+            "so compare it with the trend."
         )
     when = "Today" if is_critical or status.condition in ("degrading", "critical") else "This week"
     if reason == "sensor":
@@ -75,9 +76,18 @@ def _for_bearing(is_critical: bool, status: Status) -> str:
         when = "Inspect the machine now, get a spare bearing, and plan an early stop."
     elif status.fault == "cage" or (shortest_s is not None and shortest_s < 7 * _DAY_S):
         when = "Inspect the machine within a day, get a spare bearing, and plan an early stop."
+    elif _stop_is_too_late(rul):
+        when = "Inspect the machine within a week, get a spare bearing, and plan an early stop."
     else:
         when = "Inspect the machine within a week, and have a spare bearing for the next stop."
     return " ".join([when, _BEARING_CHECKS[status.fault], *_hints(status, "lubrication", "speed")])
+
+
+def _stop_is_too_late(rul: RemainingLife | None) -> bool:
+    """Whether the chance of failure before the planned stop is over the accepted risk."""
+    if rul is None or rul.next_stop_survival is None or rul.act_by_risk is None:
+        return False
+    return 1 - rul.next_stop_survival > rul.act_by_risk
 
 
 def _for_velocity(is_critical: bool, status: Status) -> str:

@@ -29,7 +29,11 @@ def damage_text(
         else "bearing"
     )
     verdict = "is in a critical state" if severity == "critical" else "is degrading"
-    fault = f"The signs point to {evidence_text(evidence)}" if evidence else "No part is named yet"
+    fault = (
+        f"The signs point to {evidence_text(evidence)}"
+        if evidence
+        else "It is not known which part is damaged"
+    )
     return f"The {which} at {sensor} {verdict}: {cause}. {fault}. {life_text(rul)}"
 
 

@@ -273,7 +273,7 @@ class Agent:
         self._link.reconfigure(self.settings)
         self._courier.try_afresh()
         self._persist(Pipeline.republish if is_restated else lambda _: None)
-        log.info("reloaded the settings and %d models", len(models))
+        log.info("reloaded the settings; models in use: %d", len(models))
 
     def _tell_health(self, *, at_once: bool = False) -> None:
         """Refresh the health. Publish it when it has news, and now and then when it has none."""

@@ -1,5 +1,6 @@
 """The `check` command: validate the settings, and say what was understood from them."""
 
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Annotated
@@ -150,14 +151,15 @@ def _resolution(sensor: SensorSettings, samples: int | None) -> Iterator[str]:
     from agent.indicators.plan import frame_plan
 
     speeds_rpm = _speeds_rpm(sensor)
-    warnings: dict[str, None] = {}
+    warnings: dict[str, str] = {}  # One of each kind: the lowest speed needs the longest frame.
     if rate_hz := sensor.sample_rate_hz:
         stream = sensor.payload.stream if sensor.payload else None
         frame_s = samples / rate_hz if samples else stream.frame_s if stream else FRAME_S_ASSUMED
         for rpm in speeds_rpm or (None,):
             plan = frame_plan(sensor.bearings, rpm, rate_hz, frame_s, sensor.demodulation_hz)
-            warnings |= dict.fromkeys(plan.warnings)
-    yield from (f"warning: {each}" for each in warnings)
+            for each in plan.warnings:
+                warnings.setdefault(re.sub(r"[\d.]+", "", each), each)
+    yield from (f"warning: {each}" for each in warnings.values())
     if speeds_rpm and sensor.bearings and not warnings:
         slowest = min(min(each.orders.values()) for each in sensor.bearings)
         shortest_s = FEWEST_PERIODS / (slowest * speeds_rpm[0] / 60)

@@ -15,10 +15,16 @@ from agent.bearing import Bearing, Fault, FittedBearing
 from agent.errors import FrameError, RecordingError
 from agent.frames import limits
 from agent.messages import Evidence
-from agent.settings.loading import find_bearing, load_settings
+from agent.settings.loading import find_bearing
 from agent.settings.schema import SensorSettings, Settings
 from agent.settings.units import Unit
-from bearingwatch.commands.options import DEFAULT_CONFIG, AsJson, one_of, sensor_name
+from bearingwatch.commands.options import (
+    AsJson,
+    OptionalConfig,
+    one_of,
+    sensor_name,
+    settings_if_any,
+)
 from bearingwatch.extras import require
 from bearingwatch.terminal import say, say_indented, say_json, say_table
 
@@ -66,16 +72,7 @@ def diagnose(
             "--unit", metavar="UNIT", help="For a file that names none.", show_default="g"
         ),
     ] = None,
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            "--config",
-            "-c",
-            metavar="FILE",
-            help="Settings that describe the sensor.",
-            show_default=f"{DEFAULT_CONFIG}, if it is there",
-        ),
-    ] = None,
+    config: OptionalConfig = None,
     sensor: Annotated[
         str | None,
         typer.Option(
@@ -99,8 +96,7 @@ def diagnose(
         if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise typer.BadParameter("name a .png, .svg or .pdf file", param_hint="--plot")
     speeds = _speeds(rpm) if rpm else None
-    has_settings = config or sensor or DEFAULT_CONFIG.exists()
-    settings = load_settings(config or DEFAULT_CONFIG) if has_settings else None
+    settings = settings_if_any(config, sensor)
     entry = _entry(settings, sensor, may_stand_alone=bool(bearing) and not config)
     if bearing:
         entry = _with(entry, "--bearing", bearing=tuple(_bearing(x, settings) for x in bearing))

@@ -26,6 +26,15 @@ def test_init_writes_settings_that_check_accepts_and_overwrites_nothing(tmp_path
     assert "exists already" in command("init", cwd=tmp_path, check=False).stderr
 
 
+def test_check_asks_once_for_the_frame_that_the_lowest_speed_needs(tmp_path):
+    entry = "{id: fan, bearing: skf-6205, shaft_rpm: [700, 1500], sample_rate_hz: 25600}"
+    (tmp_path / "bearingwatch.yaml").write_text(f"sensors: [{entry}]")
+    shown = command("check", "--samples", 4096, cwd=tmp_path).stdout
+    assert [each.strip() for each in shown.splitlines() if "ftf at" in each] == [
+        "warning: ftf at 4.65 Hz needs a frame of at least 0.86 s"
+    ]
+
+
 def test_a_name_is_shown_whatever_the_locale(tmp_path):
     config = write_config(tmp_path, "mqtt://127.0.0.1:1", {"id": "Lüfter"})
     plain = os.environ | {"PYTHONIOENCODING": "ascii"}
