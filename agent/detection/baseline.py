@@ -15,6 +15,7 @@ from agent.indicators.reading import Indicators
 LIGHT_WORK = math.log(1.5)  # Below the normal level.
 LIGHT_WORK_SHARE = 0.03
 LIGHT_WORK_SHIFTS = 14
+YOUNG_SHIFTS = 2
 
 
 class Rise(NamedTuple):
@@ -40,6 +41,11 @@ class Comparison:
     has_light_work: bool
     learned_frames: int
     pace: Pace
+
+    @property
+    def is_young(self) -> bool:
+        """Whether the baseline may have seen nothing but one job."""
+        return self.learned_frames < YOUNG_SHIFTS * self.pace.shift
 
 
 class Baseline(Struct, kw_only=True):
@@ -117,6 +123,11 @@ class Baseline(Struct, kw_only=True):
             is_light = level.median < level.centre - LIGHT_WORK
             memory = min(max(self.frames, 2 * pace.shift), LIGHT_WORK_SHIFTS * pace.shift)
             self.light_work += (is_light - self.light_work) / memory
+
+    def raise_level(self, rise: float) -> None:
+        """Take the normal level as having been this much higher all along."""
+        if (centre := self._centre) is not None:
+            self.references["level"].raise_to(centre + rise)
 
     def accept_present(self) -> None:
         """Take the recent frames as normal, whatever they show."""

@@ -20,7 +20,6 @@ NARROWEST_MARGIN = math.log(1.35)  # Above an accepted level.
 LARGEST_ACCEPTED = math.log(2.6)
 LEAST_STEP = math.log(1.12)
 TRIAL_SHIFTS = 60
-YOUNG_SHIFTS = 2
 STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
 
 
@@ -102,7 +101,7 @@ class LevelHistory(Struct, kw_only=True):
         if self.still_frames < pace.shift or not self.step:
             return
         stepped = normal + self.step
-        if self.has_returned and comparison.learned_frames < YOUNG_SHIFTS * pace.shift:
+        if self.has_returned and comparison.is_young:
             self.accepted = self.peak
         elif self.peak - stepped < GROWING_RISE / 2 and stepped - centre < LARGEST_ACCEPTED:
             self.on_trial, self.trial_frames = self.on_trial + self.step, TRIAL_SHIFTS * pace.shift

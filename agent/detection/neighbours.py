@@ -7,14 +7,15 @@ show, and rises with them. A sensor that rises while the source holds still has 
 import math
 from collections.abc import Sequence
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from agent.detection.baseline import Comparison
 from agent.detection.watched import SHARES, Values
+from agent.indicators.signatures import SIGNATURES
 
 LOUDER = 1.6
 PLAINER = 1.35  # For a signature, where neither sensor is the louder.
-SHOWS_TOO = 0.6  # A source's signature may fade as its noise grows.
+SHOWS_TOO = 0.6  # Of a neighbour's rise. A source's own noise hides some of its signs.
 FAINTEST_RISE = math.log(1.2)  # A smaller rise of the level says nothing about where it comes from.
 COUPLING_SLACK = 2.0
 FRESH_INTERVALS = 3.5
@@ -44,7 +45,14 @@ class Neighbourhood(Struct, kw_only=True):
         self, own: Symptom, signs: list[str], neighbours: Sequence[Symptom], patience: int
     ) -> None:
         """Find the neighbour that explains all these signs. It outlasts a few frames of doubt."""
-        self.symptom = own
+        last, self.symptom = self.symptom, own
+        if last and last.is_unwell and own.is_unwell:  # A signature may fade as its noise grows.
+            peaks = {
+                name: max(own.rises[name], last.rises.get(name, 0.0))
+                for name in SIGNATURES
+                if name in own.rises
+            }
+            self.symptom = structs.replace(own, rises=own.rises | peaks)
         unwell = [each for each in neighbours if each.is_unwell and _is_fresh(each, own)]
         self.couplings = {
             each.sensor: min(

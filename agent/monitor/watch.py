@@ -145,6 +145,9 @@ class Watch(Struct, kw_only=True):
         if is_normal and (damage.first_seen or not is_raised):
             self.baseline.learn(comparison)
             self.has_learned |= self.baseline.frames > moment.pace.learning
+        if verdict.accepted and comparison.is_young:  # Its first job has no more right than this.
+            self.baseline.raise_level(verdict.accepted)
+            self.kl = KlState()
         self.change = None if is_raised or self.source else verdict.change
         is_suspect = damage.onset_age_s is not None
         self.diagnosis.update(reading, sensor, suspect=is_suspect, alarmed=self.is_alarmed)

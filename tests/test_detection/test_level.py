@@ -82,6 +82,11 @@ def test_work_that_follows_a_first_morning_of_light_work_does_not_stand_as_an_al
     assert {each.status.state for each in found[3 * DAY :]} == {"healthy"}
 
 
+def test_a_first_job_that_was_light_costs_one_alarm_and_no_more():
+    found = daily(np.repeat([1, 2.4, 3.3, 1.9, 3.2], [DAY // 2, 2 * DAY, DAY, DAY, DAY]))
+    assert events(found) == [("damage", "raised"), ("damage", "cleared")]
+
+
 def test_a_large_step_stands_as_an_alarm():
     assert states(daily(np.repeat([1, 3.2], [DAY // 2, 20 * DAY])))[-1] == "degrading"
 
