@@ -75,11 +75,12 @@ async function update() {
   try {
     const [{ sensor }, name] = [address(), viewName(address())];
     const known = get("session").then((found) => Object.assign(session, found));
-    const [plant] = await Promise.all([get("plant", { name: sensor }).finally(() => known), known]);
+    const asked = [get("plant", { name: sensor }), sensor && get("detail", { name: sensor })];
+    const [plant, detail] = await Promise.all(asked).finally(() => known);
     if (!isLatest()) return;
     const view = present(name ?? `sensor ${sensor}`, () => (name ? new VIEWS[name][1]() : new SensorView(sensor)));
     showHeader(plant);
-    await view.update(plant, isLatest);
+    await view.update(plant, isLatest, detail);
     answeredAt = Date.now() / 1000;
     if (isLatest()) showProblems(plant.problems);
   } catch (error) {

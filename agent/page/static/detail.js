@@ -1,6 +1,6 @@
 // One sensor: its facts and standing alerts, above the chosen tab.
 
-import { address, get, link, url } from "./api.js";
+import { address, link, url } from "./api.js";
 import { answer } from "./dialogs.js";
 import { badge, button, element, empty, muted, redraw } from "./dom.js";
 import { LogTab } from "./log.js";
@@ -22,9 +22,7 @@ export class SensorView {
     this.root = element("div", "stack", this.head, this.nav, this.summary, this.alerts, this.body);
   }
 
-  async update(plant, isLatest) {
-    const detail = await get("detail", { name: this.name });
-    if (!isLatest()) return;
+  async update(plant, isLatest, detail) {
     if (!detail) return this.showWaiting(plant.rows.find((row) => row.sensor === this.name));
     const { row, status } = detail;
     const tab = Object.hasOwn(TABS, address().tab) ? address().tab : "overview";
