@@ -12,7 +12,8 @@ from agent.bearing import Fault, FittedBearing
 from agent.diagnosis.recording import Diagnosis
 from agent.indicators.signal import Signal
 from agent.operating.speed import Speed
-from agent.spectra.transforms import SLOW_VELOCITY_BAND_HZ, STANDARD_GRAVITY_MM_S2, Spectrum
+from agent.settings.units import GRAVITY_MM_S2
+from agent.spectra.transforms import SLOW_VELOCITY_BAND_HZ, Spectrum
 from trainer.reports.document import BLUE, GREEN, GREY, INK, ORANGE, panels
 
 REACH = 4.4  # Times the highest fault frequency.
@@ -70,7 +71,7 @@ def _draw_velocity(axes: Axes, spectrum: Spectrum, shaft_hz: float) -> None:
     _mark(
         axes, shaft_hz, 10, "shaft", f"shaft and its harmonics, {shaft_hz:.3g} Hz", is_named=False
     )
-    axes.plot(hz, rms_g * STANDARD_GRAVITY_MM_S2 / (2 * np.pi * hz), color=INK, lw=0.7)
+    axes.plot(hz, rms_g * GRAVITY_MM_S2 / (2 * np.pi * hz), color=INK, lw=0.7)
     axes.set(xlabel="frequency, Hz", ylabel="velocity, mm/s RMS", xlim=(0, top_hz), ylim=(0, None))
     _finish(axes, "Velocity spectrum")
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.indicators.bands import demodulation_band
-from agent.spectra.transforms import STANDARD_GRAVITY_MM_S2
+from agent.settings.units import GRAVITY_MM_S2
 from agent.storage.waveform import Waveform
 
 Kind = Literal["envelope", "velocity", "acceleration", "waveform"]
@@ -61,7 +61,7 @@ def trace(waveform: Waveform, channel: str, kind: Kind, band_hz: Band) -> Trace:
     lowest = max(math.ceil(LOWEST_VELOCITY_HZ / line_hz), LOWEST_VELOCITY_LINE)
     radians_per_s = 2 * math.pi * line_hz * np.arange(len(amplitudes_g))
     radians_per_s[:lowest] = math.inf
-    return Trace(line_hz, amplitudes_g * STANDARD_GRAVITY_MM_S2 / math.sqrt(2) / radians_per_s)
+    return Trace(line_hz, amplitudes_g * GRAVITY_MM_S2 / math.sqrt(2) / radians_per_s)
 
 
 def highest_within(found: Trace, low: float, high: float, count: int) -> NDArray[Any]:

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
 from agent.numerics import Floats, Integers, finite_kernel
+from agent.settings.units import GRAVITY_MM_S2
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
-STANDARD_GRAVITY_MM_S2 = 9806.65
 VELOCITY_BAND_HZ = (10.0, 1000.0)  # ISO 20816
 SLOW_VELOCITY_BAND_HZ = (2.0, 1000.0)  # The same, for a shaft below SLOW_RPM.
 SLOW_RPM = 600.0
@@ -117,7 +117,7 @@ def velocity_rms_mm_s(spectrum: Spectrum, band_hz: tuple[float, float]) -> float
 
 def mean_square_velocities(spectrum: Spectrum, edges: Integers) -> list[float]:
     """Return the mean square velocity, in (mm/s)², from each of some bins up to the next."""
-    scale = STANDARD_GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
+    scale = GRAVITY_MM_S2 / (2 * math.pi * spectrum.bin_hz)
     scale *= scale / (len(spectrum.bins) * spectrum.sample_count)
     powers = np.empty(len(edges) - 1)
     _integrated_powers(spectrum.bins, edges, scale, powers)
