@@ -213,6 +213,29 @@ def test_trends_follow_new_frames_zoom_and_say_when_the_agent_is_gone(start, cli
     expect(page.locator("#problems")).to_be_empty()
 
 
+@pytest.mark.parametrize(("first", "last"), [("session", "plant"), ("plant", "session")])
+def test_a_lost_agent_is_reported_whichever_request_fails_first(alarmed, visit, first, last):
+    page, held = visit(alarmed.page_url), []
+    expect(page.get_by_role("table")).to_be_visible()
+    page.route("**/api/*", lambda route: held.append(route))
+    with page.expect_request("**/api/session?*"), page.expect_request("**/api/plant?*"):
+        page.evaluate("dispatchEvent(new Event('refresh'))")
+    for name in (first, last):
+        page.evaluate("new Promise(requestAnimationFrame)")
+        for route in (each for each in list(held) if f"/api/{name}?" in each.request.url):
+            route.abort()
+    expect(page.locator("#problems")).to_contain_text("does not answer")
+
+
+def test_a_logout_that_does_not_reach_the_agent_is_reported(alarmed, visit):
+    page = visit(alarmed.page_url)
+    page.get_by_role("button", name="Log in").click()
+    type_login(page)
+    page.route("**/api/logout", lambda route: route.abort())
+    page.get_by_role("button", name="Log out").click()
+    expect(page.locator("#toast")).to_have_text("Not logged out. The agent does not answer.")
+
+
 def test_the_waterfall_opens_an_earlier_waveform_by_keyboard_and_a_shelf_can_be_ended(
     alarmed, client, visit
 ):

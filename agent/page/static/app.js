@@ -3,7 +3,7 @@
 import { address, get, link, post, Refusal, refresh, session } from "./api.js";
 import { SensorView } from "./detail.js";
 import { logIn } from "./dialogs.js";
-import { button, element, empty, muted, redraw } from "./dom.js";
+import { button, element, empty, muted, redraw, toast } from "./dom.js";
 import { ActivityView } from "./log.js";
 import { PlantView } from "./plant.js";
 import { minute } from "./text.js";
@@ -41,7 +41,7 @@ function showHeader(plant) {
       return element("a", { href, "aria-current": view === current && "page" }, text);
     }),
   );
-  const logOut = () => post("logout").finally(refresh);
+  const logOut = () => post("logout").catch((error) => toast(`Not logged out. ${error.message}`)).then(refresh);
   redraw(byId("account"), session.user, () =>
     session.user
       ? [muted(session.user), button("Log out", logOut, { "data-key": "account" })]
@@ -75,8 +75,9 @@ async function update() {
   try {
     const [{ sensor }, name] = [address(), viewName(address())];
     const known = get("session").then((found) => Object.assign(session, found));
-    const asked = [get("plant", { name: sensor }), sensor && get("detail", { name: sensor })];
-    const [plant, detail] = await Promise.all(asked).finally(() => known);
+    const asked = [get("plant", { name: sensor }), sensor && get("detail", { name: sensor }), known];
+    await Promise.allSettled(asked); // The session is needed even when the rest is refused.
+    const [plant, detail] = await Promise.all(asked);
     if (!isLatest()) return;
     const view = present(name ?? `sensor ${sensor}`, () => (name ? new VIEWS[name][1]() : new SensorView(sensor)));
     showHeader(plant);
