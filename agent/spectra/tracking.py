@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from agent.numerics import Floats
 from agent.spectra.demodulation import floor_of
@@ -41,7 +40,7 @@ class Warp(NamedTuple):
 def steadied(spectrum: Spectrum, warp: Warp) -> Spectrum:
     """Return the spectrum of the resampled channel."""
     count = spectrum.sample_count
-    fine = fft.irfft(spectrum.bins, 2 * OVERSAMPLING * len(spectrum.bins)) * OVERSAMPLING
+    fine = np.fft.irfft(spectrum.bins, 2 * OVERSAMPLING * len(spectrum.bins)) * OVERSAMPLING
     samples = _resampled(fine, np.interp(np.arange(count) / count, *warp) * count * OVERSAMPLING)
     samples.flags.writeable = False  # As a frame's are, so that each kernel compiles once.
     return spectrum_of(samples, 0.0, spectrum.sample_rate_hz)
@@ -112,11 +111,11 @@ class _Sharpness:
         rows = []
         for spectrum in spectra:
             envelope = envelope_of(spectrum, band_hz)
-            beats = fft.rfft(envelope - envelope.mean(), round(len(envelope) * padded))
+            beats = np.fft.rfft(envelope - envelope.mean(), round(len(envelope) * padded))
             for bins in (spectrum.bins[:count], beats[:count]):
                 floor = floor_of(np.abs(bins), round(FLOOR_ORDERS * shaft_hz / spectrum.bin_hz))
                 white = bins / (floor + np.float32(FAINTEST_FLOOR * np.abs(bins).max() + 1e-20))
-                rows.append(fft.irfft(white, round(OVERSAMPLING * self._length * padded)))
+                rows.append(np.fft.irfft(white, round(OVERSAMPLING * self._length * padded)))
         self._series = np.array(rows, np.float32)
         self._scale = np.float32(math.log(2) * OVERSAMPLING**2 * padded)  # Noise's power becomes 1.
         self.angles = np.arange(self._length) / self._length
@@ -129,7 +128,7 @@ class _Sharpness:
 
     def __call__(self, sizes: Floats) -> float:
         places = self.times(sizes) * (OVERSAMPLING * self._length)
-        bins = fft.rfft(self._series.take((places + 0.5).astype(np.intp), axis=1, mode="clip"))
+        bins = np.fft.rfft(self._series.take((places + 0.5).astype(np.intp), axis=1, mode="clip"))
         power = (np.abs(bins[:, : self._count]) ** 2 * self._scale).astype(np.float64).ravel()
         return float(power @ power) - self._noise
 

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import rocket_fft
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
 
 from agent.numerics import Floats, Integers, finite_kernel
 from agent.settings.units import GRAVITY_MM_S2
@@ -55,7 +54,7 @@ class EnvelopeSpectrum(NamedTuple):
 @lru_cache(maxsize=256)
 def padded_length(count: int) -> int:
     """Return the first quick transform length, from `count` up, that divides by eight."""
-    return 8 * int(next_fast_len(math.ceil(count / 8), real=True))
+    return 8 * int(rocket_fft.good_size(math.ceil(count / 8), True))
 
 
 def spectrum_of(samples: Floats, mean_g: float, sample_rate_hz: float) -> Spectrum:
