@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import struct
 from collections.abc import Callable, Iterable
 from functools import partial
 from sqlite3 import Connection
@@ -18,6 +19,7 @@ from agent.text import spreadsheet_text
 
 EVIDENCE_SHOWN = 15  # An alarm that comes and goes can leave hundreds.
 SAME_SPEED = 0.05  # A healthy waveform this near in speed is as good as the reference.
+WAV_FLOAT = 3  # The format tag of IEEE floating point.
 WATERFALL_STEPS = 700
 FEWEST_RIDGES = 3
 
@@ -148,14 +150,21 @@ def waterfall(
 
 
 def as_wav(waveform: Waveform) -> bytes:
-    """Return all channels as float32 in g."""
-    from scipy.io import wavfile  # Here, for the agent has no other use for scipy.io's memory.
-
-    file = io.BytesIO()
-    wavfile.write(
-        file, round(waveform.sample_rate_hz), np.column_stack([*waveform.channels.values()])
+    """Return all channels as float32 in g, which the standard library's `wave` cannot write."""
+    samples = np.column_stack([*waveform.channels.values()]).astype("<f4")
+    (count, channels), rate_hz = samples.shape, round(waveform.sample_rate_hz)
+    row_bytes = channels * samples.itemsize
+    layout = (WAV_FLOAT, channels, rate_hz, rate_hz * row_bytes, row_bytes, 32, 0)
+    chunks = (
+        _riff_chunk(b"fmt ", struct.pack("<HHIIHHH", *layout)),
+        _riff_chunk(b"fact", struct.pack("<I", count)),
+        _riff_chunk(b"data", samples.tobytes()),
     )
-    return file.getvalue()
+    return _riff_chunk(b"RIFF", b"".join([b"WAVE", *chunks]))
+
+
+def _riff_chunk(name: bytes, content: bytes) -> bytes:
+    return name + struct.pack("<I", len(content)) + content
 
 
 def as_csv(waveform: Waveform) -> bytes:
