@@ -8,12 +8,8 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
 
-from msgspec import structs
-
-from agent import __version__
 from agent.errors import BearingwatchError, StorageError
 from agent.messages import Health, Reply, Status, encode
-from agent.messages.health import HEALTH_EVERY_S
 from agent.mqtt.connection import Connection
 from agent.mqtt.courier import Courier
 from agent.mqtt.inbox import Inbound, Inbox
@@ -22,15 +18,16 @@ from agent.page.server import PageServer
 from agent.prognosis.model_file import load_models
 from agent.service import heap, systemd
 from agent.service.draft import Counts, Lasting
+from agent.service.health import HealthReporter
 from agent.service.logs import configure_logging
-from agent.service.peers import Peers
 from agent.service.pipeline import Pipeline, UnstorableError
+from agent.service.reloading import devices, without_restart
 from agent.service.warmup import warm_up
 from agent.settings.loading import load_settings
 from agent.settings.schema import Settings
 from agent.storage import records
 from agent.storage.database import Database, is_damage
-from agent.text import iso_time, quoted
+from agent.text import quoted
 from agent.topics import Leaf, TopicPattern, Topics
 
 log = logging.getLogger(__name__)
@@ -43,8 +40,6 @@ RETRY_S = 1.0
 FAREWELL_S = 3.0
 STALLED_S = 30.0
 LONGEST_STEP_S = 2.0  # In a longer one the agent was frozen, and not listening.
-MOST_ALERTING = 200
-FIXED_SETTINGS = ("agent_id", "broker", "state_dir", "topic_prefix", "http")
 
 _UNANSWERED = encode(Reply(id=None, ok=False, text="Refused: the agent's log says why."))
 
@@ -54,25 +49,27 @@ class Agent:
 
     def __init__(self, settings: Settings, config: Path | None = None) -> None:
         self.settings, self._config = settings, config
-        self.page_url: str | None = None
         self.counts, self._lasting = Counts(), Lasting()
         self.recent = self._lasting.recent
         self._topics = Topics(settings.topic_prefix)
         self._health_topics = TopicPattern(self._topics.health("+"))
         self._models = load_models(settings)
         self._inbox = Inbox(settings.limits.inbox_mb)
-        self._link, self._peers = Link(settings, self._inbox), Peers()
+        self._link = Link(settings, self._inbox)
         health_topic = self._topics.health(settings.agent_id)
         self._courier = Courier(self._link, self._lasting.outbox, health_topic)
+        self._health = HealthReporter(
+            settings.agent_id, self._inbox, self._link, self._courier, self.counts
+        )
         self._pipeline: Pipeline | None = None
         self._greeted: Connection | None = None
         self._removed: set[str] = set()  # Sensors in the database that the settings lack.
-        self._problems: dict[str, str] = {}
-        self._undelivered: list[str] = []
-        self._health = Health(agent_id=settings.agent_id, status="offline")
-        self._sent_health, self._sent_health_s = self._health, 0.0
         self._looped_s = self._ticked_s = self._stored_since_s = time.monotonic()
         self._should_stop = self._should_reload = False
+
+    @property
+    def page_url(self) -> str | None:
+        return self._health.page_url
 
     def stop(self) -> None:
         self._should_stop = True
@@ -82,7 +79,7 @@ class Agent:
 
     def health(self) -> Health:
         """Return the health as of the last second. Safe on any thread."""
-        return self._health
+        return self._health.latest
 
     def statuses(self) -> Mapping[str, Status]:
         """Return each sensor's latest committed status. Safe on any thread."""
@@ -99,8 +96,7 @@ class Agent:
         """Return what keeps frames or results from their way, or None. Safe on any thread."""
         if time.monotonic() - self._looped_s > STALLED_S:
             return "the working loop has stalled"
-        refusal = next(iter([*self._link.latest.refused.values(), *self._undelivered]), None)
-        return self._problems.get("storage") or self._link.problem or refusal
+        return self._health.obstacle()
 
     def run(self) -> None:
         """Work until `stop`. Raises BearingwatchError if the agent cannot start."""
@@ -110,12 +106,12 @@ class Agent:
             if self.settings.http:
                 page = PageServer(self.settings.http, self)
                 stack.callback(page.close)
-                self.page_url = page.url
+                self._health.page_url = page.url
                 log.info("the status page is at %s", page.url)
             warm_up(self._models.values())
             heap.settle()
             if not self._attempt(lambda _: None):
-                raise StorageError(self._problems["storage"])
+                raise StorageError(self._health.problems["storage"])
             systemd.notify("READY=1")
             self._tell_health(at_once=True)
             self._link.start()
@@ -187,7 +183,7 @@ class Agent:
         if self._health_topics.match(message.topic) is None:
             return True
         agent_id = message.topic.split("/")[-2]
-        self._peers.hear(agent_id, message.payload, self.settings, self._removed)
+        self._health.peers.hear(agent_id, message.payload, self.settings, self._removed)
         return False
 
     def _deliver(self) -> None:
@@ -205,7 +201,7 @@ class Agent:
         # Only once the other agents have been heard is it known whether a sensor has just moved.
         is_caught_up = connection and not (connection.is_catching_up or len(self._inbox))
         if pipeline.fleet.removed and is_caught_up:
-            pipeline.withdraw(self._peers.is_claimed)
+            pipeline.withdraw(self._health.peers.is_claimed)
 
     def _persist(self, work: Callable[[Pipeline], None]) -> bool:
         """Do `work`, again and again while the disk refuses. Returns False if stopped first."""
@@ -229,11 +225,11 @@ class Agent:
             if is_damage(error) and may_replace:
                 self._database.replace_damaged()
                 return self._attempt(work, may_replace=False)
-            self._problems["storage"] = problem = self._database.explain(error)
+            self._health.problems["storage"] = problem = self._database.explain(error)
             self._inbox.set_stuck(True)
             log.error("%s; frames wait at the broker until this is mended", problem)
             return False
-        if self._problems.pop("storage", None):
+        if self._health.problems.pop("storage", None):
             self._stored_since_s = self._looped_s = time.monotonic()
             self._inbox.set_stuck(False)
             self._link.latest.expect_backlog()
@@ -255,78 +251,35 @@ class Agent:
             new = load_settings(self._config) if self._config else self.settings
             models = load_models(new)
         except BearingwatchError as error:
-            self._problems["reload"] = f"the new settings were refused: {error}"
+            self._health.problems["reload"] = f"the new settings were refused: {error}"
             log.error("keeping the old settings and models: %s", error)
             return
         warm_up(models.values())
-        fixed = {name: getattr(self.settings, name) for name in FIXED_SETTINGS}
-        if new.http and (http := self.settings.http):  # Who may see the page can change at once.
-            fixed["http"] = structs.replace(new.http, host=http.host, port=http.port)
-        if changed := [name for name, value in fixed.items() if getattr(new, name) != value]:
-            log.warning("a change to %s takes a restart", ", ".join(changed))
         if new.log != self.settings.log:
             configure_logging(new.log)
-        is_restated = _devices(new) != _devices(self.settings) or self._courier.remarks
-        self.settings, self._models, self._pipeline = structs.replace(new, **fixed), models, None
+        is_restated = devices(new) != devices(self.settings) or self._courier.remarks
+        self.settings = without_restart(self.settings, new)
+        self._models, self._pipeline = models, None
         self._inbox.capacity_bytes = new.limits.inbox_mb * 1e6
-        self._problems.pop("reload", None)
+        self._health.problems.pop("reload", None)
         self._link.reconfigure(self.settings)
         self._courier.try_afresh()
         self._persist(Pipeline.republish if is_restated else lambda _: None)
         log.info("reloaded the settings; models in use: %d", len(models))
 
     def _tell_health(self, *, at_once: bool = False) -> None:
-        """Refresh the health. Publish it when it has news, and now and then when it has none."""
-        systemd.notify("WATCHDOG=1")
-        if dropped := self._inbox.take_dropped():
-            self.counts.rejected["overload"] += dropped
-            log.warning("%s: %s: %d QoS 0 messages", "overloaded", "dropping", dropped)
+        if aside := self._database.set_aside:
+            self._health.problems["damage"] = f"a damaged database was set aside as {aside.name}"
         statuses = self._lasting.statuses
         sensors = self._pipeline.fleet.members if self._pipeline else statuses
-        conflicts = self._peers.conflicts(self.settings, sensors)
-        remarks = self._courier.remarks
-        for conflict in set(conflicts) - set(self._health.problems):
-            log.error("%s; each sensor must have one agent", conflict)
-        for remark in set(remarks) - set(self._health.problems):
-            log.warning("%s", remark)
-        self._undelivered = self._courier.undelivered
-        aside = self._database.set_aside
-        problems = [
-            *self._problems.values(),
-            *self._link.latest.refused.values(),
-            *self._undelivered,
-            *remarks,
-            *conflicts,
-            self._link.fallback,
-            aside and f"a damaged database was set aside as {aside.name}",
-        ]
-        health = self._health = Health(
-            agent_id=self.settings.agent_id,
-            status="online",
-            time=iso_time(int(time.time())),
-            version=__version__,
-            page=self.page_url,
-            claims=[sensor.id for sensor in self.settings.sensors],
-            sensors=len(sensors),
-            frames=self.counts.events["frames"],
-            repeats=self.counts.events["repeats"],
-            gaps=self.counts.events["gaps"],
-            rejected=dict(self.counts.rejected),
-            overloaded=self._inbox.overloaded,
-            problems=[each for each in problems if each],
-            alerting=sorted(statuses.alerting)[:MOST_ALERTING],
-        )
-        is_due = time.monotonic() - self._sent_health_s >= HEALTH_EVERY_S
-        if at_once or is_due or _news(health) != _news(self._sent_health):
-            self._sent_health, self._sent_health_s = health, time.monotonic()
-            self._courier.send_health(encode(health))
+        self._health.tell(self.settings, sensors, statuses.alerting, at_once=at_once)
 
     def _say_farewell(self) -> None:
         """Deliver the outbox if that is quick. A clean disconnect sends no will, so say it."""
         self._inbox.close()
         self._drain(FAREWELL_S)
         self._tell_health()
-        self._courier.send_health(encode(structs.replace(self._health, status="offline")))
+        self._health.tell_offline()
         self._drain(FAREWELL_S)
         self._attempt(Pipeline.save)
         self._attempt(Pipeline.fold)
@@ -338,14 +291,3 @@ class Agent:
         while self._courier.is_busy and time.monotonic() < deadline_s:
             time.sleep(BUSY_WAIT_S)
             self._deliver()
-
-
-def _news(health: Health) -> tuple[object, ...]:
-    counts = health.rejected, health.gaps, health.overloaded
-    return health.claims, health.problems, health.alerting, *counts
-
-
-def _devices(settings: Settings) -> object:
-    """Return all that Home Assistant is told."""
-    labels = [(each.id, each.name, each.area) for each in settings.sensors]
-    return settings.home_assistant and (settings.home_assistant_prefix, labels)

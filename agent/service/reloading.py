@@ -1,0 +1,27 @@
+"""Which part of changed settings a running agent can take, and what follows from it."""
+
+import logging
+
+from msgspec import structs
+
+from agent.settings.schema import Settings
+
+log = logging.getLogger(__name__)
+
+FIXED_SETTINGS = ("agent_id", "broker", "state_dir", "topic_prefix", "http")
+
+
+def without_restart(old: Settings, new: Settings) -> Settings:
+    """Return the new settings, less the changes that take a restart, which are logged."""
+    fixed = {name: getattr(old, name) for name in FIXED_SETTINGS}
+    if new.http and old.http:  # Who may see the page can change at once.
+        fixed["http"] = structs.replace(new.http, host=old.http.host, port=old.http.port)
+    if changed := [name for name, value in fixed.items() if getattr(new, name) != value]:
+        log.warning("a change to %s takes a restart", ", ".join(changed))
+    return structs.replace(new, **fixed)
+
+
+def devices(settings: Settings) -> object:
+    """Return all that Home Assistant is told."""
+    labels = [(each.id, each.name, each.area) for each in settings.sensors]
+    return settings.home_assistant and (settings.home_assistant_prefix, labels)
