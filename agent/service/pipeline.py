@@ -12,6 +12,7 @@ from agent.prognosis.model import Model
 from agent.service.draft import Counts, Draft, Lasting
 from agent.service.fleet import Fleet
 from agent.service.intake import Intake
+from agent.service.rejections import contained
 from agent.settings.payload import PayloadSettings
 from agent.settings.schema import Settings
 from agent.storage.database import Database, is_disk_fault
@@ -65,7 +66,7 @@ class Pipeline:
         try:
             with self._commit():
                 for message in batch:
-                    self._intake.take(message, is_alone=len(batch) == 1)
+                    self._intake.take(message)
                 self._intake.finish()
         except Exception as error:
             if is_disk_fault(error):
@@ -77,14 +78,14 @@ class Pipeline:
         now_s, listened_s, intake = time.time(), self._lasting.listened_s, self._intake
         with self._commit(always=listened_s - self._stored_listened_s > self._forgettable_s):
             for member, silent_s in self.fleet.due(now_s):
-                with intake.contained(member.name):
+                with contained(self._draft, member.name):
                     if assessment := member.monitor.tick(now_s, silent_s):
                         self.fleet.record(member, assessment)
             if listening_since_s is not None:
                 for key in intake.shelf.overdue(self._piece_timeout_s, listening_since_s):
                     intake.shelf.abandon(key, "the rest did not come in time")
             if intake.archive.is_behind:
-                with intake.contained("the archive"):
+                with contained(self._draft, "the archive"):
                     intake.archive.catch_up()
 
     def republish(self) -> None:

@@ -8,11 +8,13 @@ import pytest
 from msgspec import structs
 
 from agent.errors import StorageError
+from agent.frames.frame import Frame
 from agent.frames.native import encode_binary
 from agent.messages import encode
 from agent.monitor.monitor import Monitor
+from agent.monitor.state import load_state
 from agent.mqtt.inbox import Inbound
-from agent.service import intake
+from agent.service import rounds
 from agent.service.draft import Lasting
 from agent.service.pipeline import Counts, Pipeline
 from agent.service.quarantine import DEATHS_TO_BLAME
@@ -21,7 +23,7 @@ from agent.storage import database, journal, outbox, receipts
 from agent.storage.database import FILE_NAME, Database
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING
-from tests.test_service.inputs import FRAMES, alone, small_frames
+from tests.test_service.inputs import FRAMES, alarm_frame, alone, small_frames
 
 SETTINGS = Settings(sensors=(structs.replace(FAILING.settings(), id="*"),))
 
@@ -126,13 +128,47 @@ def test_a_spoiled_journal_record_costs_what_follows_it_and_blocks_nothing(tmp_p
     assert "journal is damaged" in caplog.text
 
 
-def test_frames_of_several_sensors_give_the_same_with_a_second_thread(tmp_path, monkeypatch):
-    monkeypatch.setattr(intake, "WORTH_A_THREAD", 0)
-    names = ["pump", "fan", "belt"]
+@pytest.mark.parametrize("frames_a_round", [2, 100])
+def test_neighbours_in_one_batch_fare_as_if_each_frame_came_alone(
+    tmp_path, monkeypatch, frames_a_round
+):
+    monkeypatch.setattr(rounds, "WORTH_A_THREAD", 0)
+    monkeypatch.setattr(rounds, "MOST_SAMPLES", frames_a_round * FRAMES[0].samples.size)
+    settings = Settings(sensors=(structs.replace(SETTINGS.sensors[0], machine="set"),))
+    gains = {"pump": 1.0, "fan": 0.3, "belt": 0.5, "motor": 0.1, "gear": 0.2}
     mixed = [
-        each for turn in zip(*(messages_of(FRAMES, n) for n in names), strict=True) for each in turn
+        messages_of([Frame(gain * frame.samples, time_s=frame.time_s)], name)[0]
+        for frame in FRAMES[: alarm_frame() + 3]
+        for name, gain in gains.items()
     ]
-    assert feed(tmp_path, mixed[:100] + mixed[90:]) == alone()[-1].status
+    mixed[100:100] = [*mixed[93:100], mixed[0]._replace(payload=b"{")]
+
+    def outcome(folder, batches):
+        counts, lasting = Counts(), Lasting()
+        with pipeline_in(folder, settings, counts, lasting) as pipeline:
+            for batch in batches:
+                pipeline.handle(batch)
+            sent = [(each.topic, each.payload) for each in all_owed(pipeline, lasting.outbox)]
+            states = [load_state(each.state) for each in pipeline.fleet.members.values()]
+            return sent, counts, states
+
+    together = outcome(tmp_path / "together", [mixed])
+    assert together == outcome(tmp_path / "alone", [[each] for each in mixed])
+    assert together[1].events["repeats"] == 7
+
+
+def test_a_frame_that_cannot_be_measured_costs_the_others_of_its_round_nothing(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(rounds, "WORTH_A_THREAD", 0)
+    counts, names = Counts(), ["pump", "fan", "belt"]
+    no_rate = Settings(sensors=(structs.replace(SETTINGS.sensors[0], sample_rate_hz=None),))
+    with pipeline_in(tmp_path, no_rate, counts) as pipeline:
+        pipeline.handle([messages_of(FRAMES[:1], name)[0] for name in names])
+        frames = FRAMES[1], Frame(FRAMES[1].samples), FRAMES[1]
+        pipeline.handle([messages_of([f], n)[0] for f, n in zip(frames, names, strict=True)])
+        assert [pipeline.fleet.member(name).ledger.frames for name in names] == [2, 1, 2]
+    assert counts.rejected == {"malformed": 1}
 
 
 @pytest.mark.parametrize("stamped", [True, False])
