@@ -3,14 +3,34 @@
 import ctypes
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# numba and rocket-fft load these if they can, to offer what no kernel here uses. They take 20 MB.
+UNUSED_MODULES = ("scipy.fft", "scipy.linalg")
+# Between collections. A batch's monitors are fewer, and so are gone before any is searched.
+YOUNG_OBJECTS = 20_000
 
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+@contextmanager
+def without_unused_modules() -> Iterator[None]:
+    """Make them seem not to be installed, which is what None in `sys.modules` means."""
+    hidden = [name for name in UNUSED_MODULES if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 def settle() -> None:
     """End the start. A later collection over numba's objects would stall frames for 0.1 s."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def trim() -> None:

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from agent.errors import SettingsError
+from agent.service import heap
+from agent.service.logs import configure_logging
 from agent.settings.loading import load_settings
 from bearingwatch.commands.options import DEFAULT_CONFIG, Config
 from bearingwatch.terminal import note, say
@@ -40,20 +42,20 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, *reload_signals):
         signal.signal(number, lambda number, _: early.append(number))
     settings = load_settings(config)
-    from agent.service.agent import Agent
-    from agent.service.logs import configure_logging
-
     configure_logging(settings.log)
-    agent = Agent(settings, config)
+    with heap.without_unused_modules():
+        from agent.service.agent import Agent
 
-    def obey(number: int, _frame: object = None) -> None:
-        (agent.reload if number in reload_signals else agent.stop)()
+        agent = Agent(settings, config)
 
-    for number in (signal.SIGINT, signal.SIGTERM, *reload_signals):
-        signal.signal(number, obey)
-    for received in early:
-        obey(received)
-    agent.run()
+        def obey(number: int, _frame: object = None) -> None:
+            (agent.reload if number in reload_signals else agent.stop)()
+
+        for number in (signal.SIGINT, signal.SIGTERM, *reload_signals):
+            signal.signal(number, obey)
+        for received in early:
+            obey(received)
+        agent.run()
 
 
 def export(
