@@ -10,7 +10,9 @@ LEVEL_GAINS = (0.05, 0.7)  # So it is the mean of between forty frames and two.
 SCATTER_GAIN = 0.1
 SCATTER_REACH = 3.0  # Times the scatter. A larger change counts as this, for it is no scatter.
 LEAST_SCATTER = 0.003
-JUMP = 6.0  # Times the scatter. A rise by more is followed at once.
+JUMP = 3.0  # Times the scatter. The steady level lags no further behind a rise.
+SWING_GAIN = 0.005
+SWING_REACH = 2.0  # Times the swing. The machine's work takes it that high, so that is no surge.
 SIGNATURE_GAIN = 0.2
 RECENT = 16  # "Of late" is about this fraction of the course: its last sixteenth.
 SURGE_KEPT = 0.9  # From one frame to the next, so that an estimate recovers by small steps.
@@ -25,6 +27,7 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
     scatter: float = 0.05  # The mean change from one frame to the next.
     level: float = 0.0
     recent_level: float = 0.0
+    swing: float = 0.0  # How far from normal the level usually is, with no sign of damage.
     surge: float = 0.0
     signature: float = 0.0
     onset_age_s: float | None = None
@@ -55,13 +58,14 @@ class DamageCourse(Struct, kw_only=True, omit_defaults=True):
         self._date_onset(seen, uneasy, step_s)
         damage_s = 0.0
         if self.onset_age_s is None:
+            self.swing += SWING_GAIN * (abs(self.level) - self.swing)
             self.recent_level = self.grown_level = self.level
             self.grown_age_s, self.surge = seen.age_s, 0.0
         else:
             damage_s = max(seen.age_s - self.onset_age_s, step_s) or interval_s
             kept = (1 - step_s / damage_s) ** RECENT
             self.recent_level += (1 - kept) * (self.level - self.recent_level)
-            surge = self.level - self.recent_level - self.scatter
+            surge = self.level - max(self.recent_level, SWING_REACH * self.swing) - self.scatter
             self.surge = max(surge, SURGE_KEPT * self.surge)
             if self.level > self.grown_level + GROWTH:
                 self.grown_level, self.grown_age_s = self.level, seen.age_s

@@ -4,7 +4,9 @@ import math
 
 from msgspec import Struct, field, structs
 
+from agent.bearing import BANDS
 from agent.indicators.features import FEATURES
+from agent.indicators.reading import Indicators
 from agent.messages import RemainingLife
 from agent.prognosis.built_in import BUILT_IN
 from agent.prognosis.course import DamageCourse
@@ -13,14 +15,16 @@ from agent.prognosis.duty import Duty
 from agent.prognosis.inputs import SIGNATURE_INPUTS, Inputs
 from agent.prognosis.model import Model
 from agent.prognosis.observation import Observation
-from agent.prognosis.planning import with_dates
-from agent.settings.schema import SensorSettings
+from agent.prognosis.planning import failure_risk, with_dates
+from agent.settings.schema import PlanningSettings, SensorSettings
 
 __all__ = ["Forecast", "Observation"]
 
 # These two choose a caveat, and never move the curve.
 FIRST_LOOK_S = 86_400.0  # Damage that was found, and watched for less, has shown no pace yet.
 COLLAPSE_SURGE = math.log(1.3)
+
+_BEARING_INDICATORS = ("kurtosis", *SIGNATURE_INPUTS, *BANDS)
 
 
 class Forecast(Struct, kw_only=True, omit_defaults=True):
@@ -60,7 +64,7 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
             inputs = self._inputs(observation, sensor)
             model = self._usable(model, inputs, warnings)
             if observation.alarmed:
-                rul = self._damaged(inputs, model)
+                rul = self._damaged(observation, inputs, model)
             else:
                 rul = self._sound(observation, inputs, sensor, model)
         elif last and last.basis == "l10" and observation.alarmed:  # As version 1 stored it.
@@ -98,12 +102,26 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         self.left_training = []
         if model is not None:
             rul = model.estimate(self.model_rows, model.outside(inputs))
-            return structs.replace(rul, caveats=["learning"]) if seen.learning else rul
+            caveats = ["learning"] if seen.learning else []
+            if self._is_in_doubt(model, seen, sensor.planning):
+                caveats.append("model_in_doubt")
+            return structs.replace(rul, caveats=caveats) if caveats else rul
         if self.has_seen_damage or (life_s := sensor.l10_life_s) is None:
             return None
         return publishable(l10_curve(life_s, inputs["age_s"]), "end_of_life", "rating")
 
-    def _damaged(self, inputs: Inputs, model: Model | None) -> RemainingLife:
+    def _is_in_doubt(self, model: Model, seen: Observation, plan: PlanningSettings | None) -> bool:
+        """Whether a model that cannot recognise its machines puts even a new bearing at risk.
+
+        Nobody plans that far beyond a bearing's life, so it is probably another machine's model.
+        """
+        if model.knows_its_machines or plan is None:
+            return False
+        new = model.estimate([[0.0] * len(model.names)], [])
+        risk = failure_risk(with_dates(new, self.duty, seen.time_s, plan), plan)
+        return risk is not None and risk.chance > risk.limit
+
+    def _damaged(self, seen: Observation, inputs: Inputs, model: Model | None) -> RemainingLife:
         """A model that has given way stays aside while the alarm lasts, or figures would flap."""
         self.has_seen_damage = True
         if model is None or not model.knows_damage:
@@ -115,15 +133,17 @@ class Forecast(Struct, kw_only=True, omit_defaults=True):
         else:
             curve = BUILT_IN.curve(inputs)
             rul = publishable(curve, "end_of_life", "built_in", outside_training=self.left_training)
-        return structs.replace(rul, since_onset_s=inputs["damage_s"], caveats=self._caveats(inputs))
+        caveats = self._caveats(inputs, seen.indicators)
+        return structs.replace(rul, since_onset_s=inputs["damage_s"], caveats=caveats)
 
-    def _caveats(self, inputs: Inputs) -> list[str]:
+    def _caveats(self, inputs: Inputs, measured: Indicators) -> list[str]:
         is_found, is_young = bool(inputs["found_damaged"]), inputs["damage_s"] < FIRST_LOOK_S
         is_collapsing = inputs["surge"] > COLLAPSE_SURGE
         caveats = {
             "model_set_aside": bool(self.left_training),
             "damaged_when_first_seen": is_found,
             "too_early": is_found and is_young and not is_collapsing,
+            "level_only": bool(measured) and measured.keys().isdisjoint(_BEARING_INDICATORS),
             "age_unknown": not inputs["age_known"],
             "collapsing": is_collapsing,
             "steady": self.course.is_steady and not is_young,

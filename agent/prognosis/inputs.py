@@ -15,7 +15,7 @@ HISTORY_INPUTS = {
     "damage_s": "running time since the evidence of damage began, else 0",
     "found_damaged": "1 if the bearing was damaged when first seen, else 0",
     "steady_rise": "rise, averaged until its scatter is small, but following a jump at once",
-    "surge": "steady_rise over its mean for the last sixteenth of damage_s, less scatter",
+    "surge": "steady_rise over its mean of late and its healthy swing, less scatter",
     "signature_rise": "the strongest signature over its normal, averaged over about nine frames",
     "normal_level": "ln(RMS in g) on the first channel, less rise, before any sign of damage",
 }

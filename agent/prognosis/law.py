@@ -3,8 +3,7 @@
     ln(life left) = ln(time since onset) + coefficients . terms + spread * error
 
 No term has a unit of time, so a course that is slower by any factor gets a curve that is longer
-by the same. The error is logistic, which is exactly what a moment picked at random from a course
-of unknown length gives. The terms then narrow it:
+by the same. The error is described in burr.py. The terms are:
 
     headroom  ln of the share that is left of the rise at which bearings fail
     age       a bearing that wore slowly goes on slowly, for as long as it has headroom
@@ -19,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.numerics import Floats
+from agent.prognosis.burr import burr
 from agent.prognosis.curve import PUBLISHED_LEVELS, Curve
 
 LAW_INPUTS = ("age_s", "age_known", "damage_s", "found_damaged", "steady_rise", "surge")
@@ -35,7 +35,6 @@ SURGE_SHARE = 0.1  # A rise at an even pace stays under this.
 AGE_SPREAD = 0.25
 
 _SURVIVAL = np.append(1.0, PUBLISHED_LEVELS)
-_ERRORS = np.append(-np.inf, np.log(1 / PUBLISHED_LEVELS - 1))
 
 
 def terms(inputs: Mapping[str, float], failure_rise: float) -> tuple[float, ...]:
@@ -59,6 +58,7 @@ class Law(NamedTuple):
     found_shift: float = 0.0
     found_widening: float = 1.0
     failure_rise: float = FAILURE_RISE
+    tail: float = 1.0
 
     def location(self, inputs: Mapping[str, float]) -> float:
         """Return ln(life left) at an error of zero."""
@@ -72,10 +72,10 @@ class Law(NamedTuple):
 
     def curve(self, inputs: Mapping[str, float], shift: float = 0.0) -> Curve:
         """Return the curve, with ln(life left) moved by `shift`."""
-        logs = self.location(inputs) + shift + self.spread_for(inputs) * _ERRORS
+        logs = self.location(inputs) + shift + self.spread_for(inputs) * burr(self.tail).published
         return Curve(np.exp(logs), _SURVIVAL)
 
     def survival(self, inputs: Mapping[str, float], times_s: Floats, shift: float) -> Floats:
         """Return the same curve at other times, of which the first is 0."""
         errors = (np.log(times_s[1:]) - self.location(inputs) - shift) / self.spread_for(inputs)
-        return np.append(1.0, np.exp(-np.logaddexp(0.0, errors)))
+        return np.append(1.0, np.exp(burr(self.tail).log_survival(errors)))

@@ -116,6 +116,11 @@ class Model:
         has_stage = self.header.kind != "wear" or "coefficients" in self.arrays
         return has_stage and self.header.target == "end_of_life"
 
+    @property
+    def knows_its_machines(self) -> bool:
+        """Whether it can tell another machine by its vibration. Version 1's `wear` cannot."""
+        return self.header.kind != "wear" or "normal_level" in self.header.ranges
+
     def check_fits(self, sensor: SensorSettings) -> None:
         """Raise ModelError if the model was trained under other settings than the sensor's."""
         for name, own in alarm_settings(sensor).items():

@@ -17,6 +17,7 @@ DEFAULT_RISK = 0.2
 EARLIEST_DATE_S = 946_684_800.0  # The year 2000. An earlier time was counted from zero.
 FURTHEST_DATE_S = 5 * 365 * 86_400.0  # From now. Nobody plans a repair for later than this.
 
+_NO_PLAN = frozenset(("learning", "too_early", "model_in_doubt"))  # Caveats.
 _NO_DATES = dict.fromkeys(("duty", "act_by", "act_by_risk", "next_stop", "next_stop_survival"))
 
 
@@ -31,7 +32,7 @@ class Risk(NamedTuple):
 def is_plannable(rul: RemainingLife) -> bool:
     """No plan rests on a model that does not know this machine, or on a first look at damage."""
     is_strange = rul.source != "built_in" and rul.outside_training
-    return not (is_strange or "learning" in rul.caveats or "too_early" in rul.caveats)
+    return not is_strange and _NO_PLAN.isdisjoint(rul.caveats)
 
 
 def with_dates(

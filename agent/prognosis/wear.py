@@ -1,15 +1,16 @@
 """The default trained model: the fleet's life before an alarm, and the site's own law after it.
 
-The site's law is the built-in one with its constants moved, and with one more term. A site has a
-time scale of its own, so a course that is long by its standards may be nearer to its end.
+The site's law is the built-in one with its constants moved, and with the site's own time scale.
 """
 
 import math
+from typing import NamedTuple
 
 from agent.numerics import Floats
 from agent.prognosis.arrays import Arrays, floats, require
 from agent.prognosis.curve import Curve
 from agent.prognosis.fleet import FleetLife
+from agent.prognosis.inputs import Inputs
 from agent.prognosis.law import LAW_INPUTS, TERMS, Law
 
 WEAR_INPUTS = (*LAW_INPUTS, "alarmed")
@@ -17,8 +18,27 @@ NOTABLE_RISE = 0.25  # Sets the scale on which the trainer's prior judges the le
 _LARGEST_CONSTANT = 10.0  # No fit comes near it, and a curve from more could overflow.
 
 
-def duration_term(damage_s: float, usual_damage_s: float) -> float:
-    return math.log(max(damage_s, 1e-9) / usual_damage_s)
+class TimeScale(NamedTuple):
+    """How long damage usually lasts at a site, and the weight from 0 to 1 that this is given."""
+
+    usual_course_s: float = 1.0
+    course_weight: float = 0.0
+
+    def applied(self, inputs: Inputs) -> Inputs:
+        """Return the inputs with the age moved towards the usual course.
+
+        The law judges young damage by the bearing's age, for want of any other time. But on one
+        kind of machine, when damage begins is mostly chance, and says little of how long it lasts.
+        """
+        weight = self.course_weight
+        return inputs | {"age_s": inputs["age_s"] ** (1 - weight) * self.usual_course_s**weight}
+
+    def duration_term(self, damage_s: float) -> float:
+        """A course that is long by the site's standards may be nearer to its end.
+
+        The term averages zero over a usual course.
+        """
+        return 1 + math.log(max(damage_s, 1e-9) / self.usual_course_s)
 
 
 def unease_terms(steady_rise: float) -> tuple[float, float]:
@@ -37,19 +57,23 @@ class Wear:
             *coefficients, self._duration_slope = values
             others = {name: float(floats(arrays, name)) for name in Law._fields[1:]}
             law = self._law = Law(tuple(coefficients), **others)
-            self._usual_damage_s = float(floats(arrays, "usual_damage_s"))
+            scale = self._scale = TimeScale(
+                *(float(floats(arrays, name)) for name in TimeScale._fields)
+            )
             self._unease = floats(arrays, "unease", 2)
             sizes = (law.spread, law.found_widening, law.failure_rise)
-            is_positive = min(*sizes, self._usual_damage_s) > 0
-            is_modest = max(map(abs, (*values, *others.values()))) < _LARGEST_CONSTANT
-            require(is_positive and is_modest, "its damage law is not one")
+            is_positive = min(*sizes, scale.usual_course_s) > 0
+            is_modest = max(map(abs, (*values, *sizes, law.found_shift))) < _LARGEST_CONSTANT
+            is_shaped = law.tail >= 1 and 0 <= scale.course_weight <= 1
+            require(is_positive and is_modest and is_shaped, "its damage law is not one")
 
     def __call__(self, row: Floats) -> Curve:
         inputs = dict(zip(WEAR_INPUTS, row.tolist(), strict=True))
         fleet, law, age_s = self._fleet, self._law, inputs["age_s"]
         if law is None or not inputs["damage_s"]:
             return Curve(fleet.times_s, fleet.survival(age_s))
-        shift = self._duration_slope * duration_term(inputs["damage_s"], self._usual_damage_s)
+        inputs = self._scale.applied(inputs)
+        shift = self._duration_slope * self._scale.duration_term(inputs["damage_s"])
         if inputs["alarmed"]:
             return law.curve(inputs, shift)
         damaged = law.survival(inputs, fleet.times_s, shift)

@@ -15,6 +15,10 @@ CAVEATS = {
     "little known.",
     "model_set_aside": "The model is not used, because it was not trained on such a case.",
     "too_early": "Inspect the bearing, and do not wait for a figure.",
+    "model_in_doubt": "No fleet life is shown. By the model, even a new bearing would fail too "
+    "soon for the plan, so the model may be for another machine. Train it again.",
+    "level_only": "Only the vibration level is measured, so the cause may not be the bearing. "
+    "The figure holds only if it is.",
     "age_unknown": "The bearing's age is not stated, which widens the range.",
     "steady": "The damage has not grown recently. The estimate lengthens while that lasts.",
     "collapsing": "The level is rising fast.",
@@ -61,6 +65,8 @@ def life_summary(rul: RemainingLife | None, condition: Condition) -> LifeSummary
         return LifeSummary(headline, "", "", "")
     if rul.outside_training:
         return LifeSummary(headline, "", "", _outside_text(rul))
+    if "model_in_doubt" in rul.caveats:
+        return LifeSummary(headline, "", "", CAVEATS["model_in_doubt"])
     if "learning" in rul.caveats:
         return LifeSummary(headline, "", "", "")
     second = f"{_subject(rul)}: {life_span(rul)}"

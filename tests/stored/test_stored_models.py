@@ -3,15 +3,19 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from agent.monitor.monitor import Monitor
 from agent.prognosis.model_file import load_model
+from agent.prognosis.wording import shown_life
+from agent.settings.schema import PlanningSettings
 from benchmarks.release import call_in
-from tests.harness.fleets import FAILING
+from tests.harness.fleets import FAILING, HEALTHY
 from tests.stored.release_models import write_models
 
 VERSION_2 = Path(__file__).parent / "2"
@@ -37,6 +41,17 @@ def test_a_model_that_the_release_wrote_gives_the_releases_curves(released, name
     estimates = [monitor.update(frame).status.rul for frame in FAILING.frames()]
     assert estimates[10].source == "trained"
     assert 0 < estimates[-1].median_s < 3600
+
+
+@pytest.mark.parametrize(("horizon_s", "is_believed"), [(900, True), (14 * 86_400, False)])
+def test_the_releases_model_raises_no_risk_that_a_new_bearing_would_share(
+    released, horizon_s, is_believed
+):
+    bearing = replace(HEALTHY, rig=replace(HEALTHY.rig, shaft_rpm=2100))
+    sensor = structs.replace(bearing.settings(), planning=PlanningSettings(horizon_s=horizon_s))
+    monitor = Monitor(sensor, load_model(released[0] / "wear-end_of_life.model"))
+    *_, last = statuses = [monitor.update(frame).status for frame in bearing.frames()]
+    assert any(each.alerts for each in statuses) == bool(shown_life(last).second) == is_believed
 
 
 def test_a_model_of_version_2_gives_its_curves(tmp_path):

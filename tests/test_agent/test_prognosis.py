@@ -84,6 +84,23 @@ def test_the_estimate_falls_in_the_frame_in_which_a_bearing_collapses():
     assert "collapsing" in collapsed.caveats
 
 
+def test_a_level_that_the_machines_work_often_brought_is_no_collapse():
+    def after(healthy):
+        return said(course([*healthy, *[0.1] * 40, 0.8], len(healthy)))[-1]
+
+    steady, swinging = after([0.0] * 600), after(([0.6] * 30 + [-0.6] * 30) * 10)
+    assert ("collapsing" in steady.caveats, "collapsing" in swinging.caveats) == (True, False)
+    assert swinging.median_s > 3 * steady.median_s
+
+
+def test_an_estimate_from_the_level_alone_says_that_the_cause_may_not_be_the_bearing():
+    level, more = (
+        life_text(said(course(GROWING, indicators=each))[-1])
+        for each in ({"rms": 0.1}, {"rms": 0.1, "kurtosis": 3.0})
+    )
+    assert ("may not be the bearing" in level, "may not be the bearing" in more) == (True, False)
+
+
 def test_the_level_at_which_an_upgrade_meets_an_alarm_is_no_collapse():
     forecast = Forecast.from_release(100 * 60.0, 0, [])
     first, *_, later = said(list(course([1.2] * 220))[200:], forecast=forecast)

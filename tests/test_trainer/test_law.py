@@ -11,7 +11,9 @@ from msgspec import structs
 
 from agent.errors import TrainingError
 from agent.prognosis.built_in import BUILT_IN
+from agent.prognosis.burr import Burr
 from agent.prognosis.course import DamageCourse
+from agent.prognosis.curve import PUBLISHED_LEVELS
 from agent.prognosis.observation import Observation
 from agent.settings.schema import SensorSettings, Settings
 from benchmarks.models import whole_life_scores
@@ -72,6 +74,26 @@ def test_one_failure_helps_a_site_whose_bearings_fail_early_and_more_help_more()
         prognostic.log_error(medians_s(unseen, site[:count]), true_s) for count in (0, 1, 5)
     )
     assert five < one < 0.9 * none
+
+
+def test_at_a_site_new_damage_is_judged_more_by_the_usual_course_than_by_the_bearings_age():
+    site = [life(50, sound=each) for each in (30, 40, 50, 60, 70, 80)]
+    young, old = life(50, sound=50), life(50, sound=2000)
+    by_law, by_site = (medians_s(old, each)[0] / medians_s(young, each)[0] for each in ([], site))
+    assert by_site < by_law / 5
+
+
+@pytest.mark.parametrize("tail", [1, 3, 500])
+def test_every_shape_of_the_error_has_the_same_median_and_width_and_its_own_slopes(tail):
+    errors, shape, step = np.linspace(-6, 6, 1201), Burr(tail), 1e-6
+    survival = np.exp(shape.log_survival(errors))
+    low, median, high = np.interp([-0.9, -0.5, -0.1], -survival, errors)
+    assert (median, high - low) == pytest.approx((0, 2 * np.log(9)), abs=1e-3)
+    assert np.exp(shape.log_survival(shape.published[1:])) == pytest.approx(PUBLISHED_LEVELS)
+    for part, slope in zip(
+        (shape.log_survival, shape.log_hazard), shape.slopes(errors), strict=True
+    ):
+        assert (part(errors + step) - part(errors)) / step == pytest.approx(slope, abs=1e-4)
 
 
 def test_bearings_removed_late_in_their_damage_lengthen_the_estimates():

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import expit
 
 from agent.errors import TrainingError
 from agent.numerics import Flags, Floats, Integers
+from agent.prognosis.burr import burr
 from agent.prognosis.law import AGE_SPREAD, FAILURE_RISE, LAW_INPUTS, TERMS, Law, terms
-from agent.prognosis.wear import duration_term
+from agent.prognosis.wear import TimeScale
 from trainer.data.lives import Life
 from trainer.data.replay import found_damaged
 from trainer.data.rows import ROWS_PER_STAGE, grouped_folds, thinned
@@ -30,7 +30,7 @@ SITE_DEVIATIONS = np.array([1.0, 1.0, 1.0, 1.0, 0.7])
 HIGHEST = np.array([1.0 if name == "age" else np.inf for name in (*TERMS, "duration")])
 SPREAD_DEVIATION = 0.25  # Of its logarithm.
 BEARING_WEIGHT = 3.0  # A course's start, middle and end are about as good as three lives.
-START_WORTH = 2.0  # Failures, in the level at which bearings fail.
+START_WORTH = 2.0  # Failures, in the level at which bearings fail and in the time scale.
 FAILURE_RISES = (1.0, 4.0)  # Outside these, a run's last level says little of why it ended.
 FEWEST_TO_HOLD_OUT = 3
 CALIBRATION_FOLDS = 10
@@ -57,7 +57,7 @@ class SiteLaw(NamedTuple):
 
     law: Law
     duration_slope: float
-    usual_damage_s: float
+    scale: TimeScale
 
 
 def fit_law(lives: Sequence[Life]) -> Law:
@@ -83,14 +83,17 @@ def fit_law(lives: Sequence[Life]) -> Law:
 
 def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
     """Return the most probable law, given the site's bearings and `start` as the prior."""
-    start = start._replace(failure_rise=_failure_rise(start, lives))
-    frames = _frames(lives, start.failure_rise)
-    if not len(frames.run):
-        return SiteLaw(start, 0.0, 1.0)
-    usual_s = float(np.exp(np.average(np.log(frames.damage_s), weights=frames.weight)))
-    durations = [duration_term(each, usual_s) for each in frames.damage_s]
+    plain = _frames(lives)
+    if not len(plain.run):
+        return SiteLaw(start, 0.0, TimeScale())
+    failed = np.unique(plain.run[plain.observed])
+    start = start._replace(failure_rise=_failure_rise(start, lives), tail=max(len(failed), 1))
+    # Over a course, ln(time since the onset) averages one less than ln(its length).
+    usual_s = math.exp(1 + np.average(np.log(plain.damage_s), weights=plain.weight))
+    scale = TimeScale(usual_s, _site_weight(len(failed)))
+    frames = _frames(lives, start.failure_rise, scale)
+    durations = list(map(scale.duration_term, frames.damage_s))
     frames = replace(frames, terms=np.column_stack([frames.terms, durations]))
-    failed = np.unique(frames.run[frames.observed])
     runs = np.append(failed, np.setdiff1d(frames.run, failed))
     if len(failed) >= FEWEST_TO_HOLD_OUT:
         residuals = np.empty(len(frames.run))
@@ -100,7 +103,11 @@ def adapt_law(start: Law, lives: Sequence[Life]) -> SiteLaw:
             residuals[is_held] = held.ratio - held.terms @ _posterior(frames[~is_held], start)
         start = start._replace(spread=_spread(frames, residuals, start, SPREAD_DEVIATION))
     *coefficients, slope = _posterior(frames, start).tolist()
-    return SiteLaw(start._replace(coefficients=tuple(coefficients)), slope, usual_s)
+    return SiteLaw(start._replace(coefficients=tuple(coefficients)), slope, scale)
+
+
+def _site_weight(failures: int) -> float:
+    return failures / (failures + START_WORTH)
 
 
 def _failure_rise(start: Law, lives: Sequence[Life]) -> float:
@@ -114,13 +121,17 @@ def _failure_rise(start: Law, lives: Sequence[Life]) -> float:
     ]
     if not ends:
         return start.failure_rise
-    share = len(ends) / (len(ends) + START_WORTH)
+    share = _site_weight(len(ends))
     own = float(np.clip(np.median(ends), *FAILURE_RISES))
     return share * own + (1 - share) * start.failure_rise
 
 
 def _frames(
-    lives: Sequence[Life], failure_rise: float = FAILURE_RISE, *, found: bool = False
+    lives: Sequence[Life],
+    failure_rise: float = FAILURE_RISE,
+    scale: TimeScale | None = None,
+    *,
+    found: bool = False,
 ) -> _Frames:
     values, numbers = [], []
     for run, life in enumerate(lives):
@@ -130,7 +141,7 @@ def _frames(
         for at in chosen:
             inputs = {name: float(columns[name][at]) for name in LAW_INPUTS}
             damage_s, observed = inputs["damage_s"], life.ending == "failed"
-            values.append(terms(inputs, failure_rise))
+            values.append(terms(scale.applied(inputs) if scale else inputs, failure_rise))
             ratio = math.log(left_s[at] / damage_s)
             numbers.append((ratio, damage_s, inputs["age_known"], observed, 1 / len(chosen), run))
     ratios, damages_s, known, seen, weights, runs = np.reshape(numbers, (-1, 6)).T
@@ -138,11 +149,11 @@ def _frames(
     return _Frames(table, ratios, damages_s, known > 0, seen > 0, weights, runs.astype(int))
 
 
-def _cost(frames: _Frames, residuals: Floats, spread: Floats | float) -> float:
+def _cost(frames: _Frames, residuals: Floats, spread: Floats, tail: float = 1.0) -> float:
     """Return the negative log likelihood. A censored frame says only that it lasted longer."""
     errors = residuals / spread
-    survival = -np.logaddexp(0.0, errors)
-    hazard = errors - np.log(spread) + survival
+    survival = burr(tail).log_survival(errors)
+    hazard = burr(tail).log_hazard(errors) - np.log(spread)
     return -float(frames.weight @ (survival + frames.observed * hazard))
 
 
@@ -164,7 +175,7 @@ def _spread(frames: _Frames, residuals: Floats, start: Law, deviation: float) ->
     def cost(log_spread: float) -> float:
         prior = 0.5 * ((log_spread - math.log(start.spread)) / deviation) ** 2
         spreads = _spreads(frames, math.exp(log_spread))
-        return prior + BEARING_WEIGHT * _cost(frames, residuals, spreads)
+        return prior + BEARING_WEIGHT * _cost(frames, residuals, spreads, start.tail)
 
     return math.exp(minimize_scalar(cost, bounds=(-3, 2)).x)
 
@@ -177,9 +188,10 @@ def _posterior(frames: _Frames, start: Law) -> Floats:
 
     def cost(moves: Floats) -> tuple[float, Floats]:
         residuals = frames.ratio - frames.terms @ (prior + moves * deviations)
-        pull = frames.observed - (1 + frames.observed) * expit(residuals / spreads)
+        of_survival, of_hazard = burr(start.tail).slopes(residuals / spreads)
+        pull = of_survival + frames.observed * of_hazard
         slope = (frames.weight * pull / spreads) @ frames.terms * deviations
-        value = BEARING_WEIGHT * _cost(frames, residuals, spreads)
+        value = BEARING_WEIGHT * _cost(frames, residuals, spreads, start.tail)
         return value + 0.5 * float(moves @ moves), BEARING_WEIGHT * slope + moves
 
     bounds = [(None, most) for most in (HIGHEST - prior) / deviations]

@@ -42,9 +42,10 @@ def fit_wear(lives: Sequence[Life], target: Target, start: Law) -> Arrays:
     if target == "onset":
         return arrays
     site = adapt_law(start, lives)
-    numbers = site.law._asdict() | {
+    numbers = {
+        **site.law._asdict(),
+        **site.scale._asdict(),
         "coefficients": (*site.law.coefficients, site.duration_slope),
-        "usual_damage_s": site.usual_damage_s,
         "unease": _unease(lives),
     }
     return arrays | {name: np.array(value, float) for name, value in numbers.items()}
