@@ -12,7 +12,8 @@ import numpy as np
 
 from agent.indicators.signal import Signal
 from agent.numerics import Integers
-from agent.spectra.transforms import Spectrum, mean_square_velocities
+from agent.spectra.lines import block_medians
+from agent.spectra.transforms import Spectrum, magnitudes, mean_square_velocities
 
 Remark = tuple[str, dict[str, float]]
 
@@ -90,10 +91,9 @@ def _harmonic_edges(turns: float) -> Integers:
 
 def _high_floor(spectrum: Spectrum) -> float:
     low, high = (round(share * len(spectrum.bins)) for share in FLOOR_BAND)
-    some = np.abs(spectrum.bins[low : high : max((high - low) // FLOOR_SAMPLES, 1)])
-    some.sort()
-    scale = math.sqrt(spectrum.sample_count * spectrum.sample_rate_hz / 2)
-    return float(some[len(some) // 2]) / scale
+    some = spectrum.bins[low : high : max((high - low) // FLOOR_SAMPLES, 1)].copy()
+    scale = math.sqrt(2 / (spectrum.sample_count * spectrum.sample_rate_hz))
+    return float(block_medians(magnitudes(some, scale), len(some)).item())
 
 
 def is_unbalanced(shaking: Shaking | None, rough_mm_s: float = ROUGH_MM_S) -> bool:

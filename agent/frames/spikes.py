@@ -5,7 +5,6 @@ various heights. A misread sample does none of these, and only a sample that doe
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -27,16 +26,17 @@ _BESIDE = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 _SAMPLES_FOR_SPREAD = 1024
 
 
-def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats | None:
+def without_spikes(
+    samples: Floats, mean: float, std: float, span: float, farthest: int
+) -> Floats | None:
     """Return a channel with its lone spikes bridged, or None if it has none.
 
-    `indicators` are the channel's own, which spare a sound frame any further work.
+    The channel's own figures spare a sound frame any further work. `span` is from peak to peak,
+    and `farthest` is the place of the sample that is farthest from the mean.
     """
-    if not indicators["peak_to_peak"] > SUSPECT_SPAN * indicators["std"]:
+    if not (span > SUSPECT_SPAN * std and _could_be_spike(samples, farthest, mean, std)):
         return None
     some = samples[:: max(len(samples) // _SAMPLES_FOR_SPREAD, 1)]
-    if not _could_be_spike(samples, float(some.sum()) / len(some), indicators["std"]):
-        return None
     centre = np.partition(some, len(some) // 2)[len(some) // 2]
     rank = int(0.95 * len(some))  # 95% of noise lies within two standard deviations.
     spread = float(np.partition(np.abs(some - centre), rank)[rank]) / 2
@@ -50,9 +50,8 @@ def without_spikes(samples: Floats, indicators: Mapping[str, float]) -> Floats |
     return mended
 
 
-def _could_be_spike(samples: Floats, mean: float, std: float) -> bool:
+def _could_be_spike(samples: Floats, place: int, mean: float, std: float) -> bool:
     """Look at the highest sample alone. If it is low or plainly rings, there are no spikes."""
-    place = int(max(samples.argmax(), samples.argmin(), key=lambda at: abs(samples[at] - mean)))
     height = abs(float(samples[place]) - mean)
     if height < SUSPECT_HEIGHT * std:
         return False

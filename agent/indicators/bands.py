@@ -1,11 +1,12 @@
 """Levels at a bearing's frequencies: in the envelope spectrum, and in the plain one."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.bearing import BANDS, Band
-from agent.numerics import Floats, finite_kernel
+from agent.numerics import Floats, brief_kernel, kernel_part
 from agent.spectra.transforms import Complexes, EnvelopeSpectrum, Spectrum
 
 HARMONICS = 3
@@ -19,6 +20,18 @@ LINES = tuple(f"{band}_line" for band in BANDS)
 
 # A worn track hums at its fault frequency, which is below the band that is demodulated.
 TONE_BANDS: tuple[Band, ...] = ("bpfo", "bpfi", "bsf")
+
+
+class Bands(NamedTuple):
+    """The frequencies of the bands that a frame can show, and the names of their two levels."""
+
+    hz: Floats
+    names: tuple[str, ...]
+
+    @classmethod
+    def at(cls, frequencies_hz: dict[Band, float]) -> "Bands":
+        names = tuple(name for band in frequencies_hz for name in (band, f"{band}_line"))
+        return cls(np.array(list(frequencies_hz.values()), np.float64), names)
 
 
 def demodulation_band(
@@ -50,39 +63,35 @@ def unresolved_bands(
     return reasons
 
 
-def band_levels(envelope: EnvelopeSpectrum, frequencies_hz: dict[Band, float]) -> dict[str, float]:
-    """Return, in g, each given band's level over its harmonics, and its first line alone."""
-    centres = np.array(list(frequencies_hz.values()), np.float64) / envelope.bin_hz
-    bins_per_line = 1 / (envelope.bin_hz * envelope.duration_s)  # Above 1 if the frame was padded.
-    found = np.empty((2, len(centres)))
-    _levels(envelope.amplitude_g, centres, LINE_HALF_WIDTH_HZ / envelope.bin_hz, found)
-    levels: dict[str, float] = {}
-    for band, power, line in zip(frequencies_hz, *found.tolist(), strict=True):
-        levels[band], levels[f"{band}_line"] = math.sqrt(power / bins_per_line), line
-    return levels
+def band_levels(envelope: EnvelopeSpectrum, bands: Bands) -> dict[str, float]:
+    """Return, in g, each band's level over its harmonics, and its first line alone."""
+    levels = np.empty(len(bands.names))
+    _levels(envelope.amplitude_g, envelope.bin_hz, envelope.duration_s, bands.hz, levels)
+    return dict(zip(bands.names, levels.tolist(), strict=True))
 
 
-def tone_frequencies_hz(frequencies_hz: dict[Band, float], duration_s: float) -> tuple[float, ...]:
+def tone_frequencies_hz(frequencies_hz: dict[Band, float], duration_s: float) -> Floats:
     """Return the harmonics of TONE_BANDS in rising order, or none if the frame is too short.
 
     Bins that are wider than the tolerance would let the shaft's harmonics in.
     """
     if frequencies_hz.get("bpfo", 0.0) * TOLERANCE * duration_s < 1:
-        return ()
+        return np.empty(0)
     firsts_hz = [frequencies_hz[band] for band in TONE_BANDS if band in frequencies_hz]
-    return tuple(sorted(order * hz for hz in firsts_hz for order in range(1, HARMONICS + 1)))
+    return np.array(sorted(order * hz for hz in firsts_hz for order in range(1, HARMONICS + 1)))
 
 
-def tone_level(spectrum: Spectrum, tones_hz: tuple[float, ...]) -> float:
+def tone_level(spectrum: Spectrum, tones_hz: Floats) -> float:
     """Return the RMS, in g, of the plain spectrum around some rising frequencies."""
-    power = _tone_power(spectrum.bins, np.array(tones_hz) / spectrum.bin_hz)
+    power = _tone_power(spectrum.bins, spectrum.bin_hz, tones_hz)
     return math.sqrt(power / (len(spectrum.bins) * spectrum.sample_count))
 
 
-@finite_kernel
-def _tone_power(bins: Complexes, centres: Floats) -> float:
+@brief_kernel
+def _tone_power(bins: Complexes, bin_hz: float, tones_hz: Floats) -> float:
     power, counted = 0.0, 0  # Harmonics of two bands may share bins, which count once.
-    for centre in centres:
+    for hz in tones_hz:
+        centre = hz / bin_hz
         start, stop = _around(centre, max(centre * TOLERANCE, 1.0), len(bins))
         for index in range(max(start, counted), stop):
             power += bins[index].real * bins[index].real + bins[index].imag * bins[index].imag
@@ -90,22 +99,27 @@ def _tone_power(bins: Complexes, centres: Floats) -> float:
     return power
 
 
-@finite_kernel
-def _levels(amplitude: Floats, centres: Floats, line_width: float, levels: Floats) -> None:
-    """Fill in the power around each centre's harmonics, and the mean around its first."""
-    for band in range(len(centres)):
+@brief_kernel
+def _levels(
+    amplitude: Floats, bin_hz: float, duration_s: float, bands_hz: Floats, levels: Floats
+) -> None:
+    """Fill in the root sum square around each band's harmonics, and the mean around its first."""
+    bins_per_line = 1 / (bin_hz * duration_s)  # Above 1 if the frame was padded.
+    for band in range(len(bands_hz)):
+        first = bands_hz[band] / bin_hz
         power = total = 0.0
         for harmonic in range(1, HARMONICS + 1):
-            centre = harmonic * centres[band]
+            centre = harmonic * first
             start, stop = _around(centre, max(centre * TOLERANCE, 1.0), len(amplitude))
             for index in range(start, stop):
                 power += amplitude[index] * amplitude[index]
-        start, stop = _around(centres[band], max(line_width, 0.5), len(amplitude))
+        start, stop = _around(first, max(LINE_HALF_WIDTH_HZ / bin_hz, 0.5), len(amplitude))
         for index in range(start, stop):
             total += amplitude[index]
-        levels[0, band], levels[1, band] = power, total / max(stop - start, 1)
+        levels[2 * band] = math.sqrt(power / bins_per_line)
+        levels[2 * band + 1] = total / max(stop - start, 1)
 
 
-@finite_kernel
+@kernel_part
 def _around(centre: float, reach: float, count: int) -> tuple[int, int]:
     return max(math.ceil(centre - reach), 1), min(math.floor(centre + reach) + 1, count)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics import Floats, Integers, finite_kernel
+from agent.numerics import Floats, Integers, brief_kernel
 
 # A model file carries these definitions, and is refused if they ever differ.
 FEATURES = {
@@ -35,6 +35,7 @@ class Waveform(NamedTuple):
     at_rails: float  # The share of samples that equal the minimum or the maximum.
     longest_hold: float  # The longest run of one value, as a share of the frame; 0 if short.
     levels: int  # How many of the entropy's bins are in use.
+    farthest: int  # Where the first sample that is farthest from the mean is.
 
 
 def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
@@ -44,9 +45,9 @@ def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
     low, high = ends.tolist()
     mean, absolute_mean, root_mean = _means(samples)
     std = skewness = kurtosis = entropy = 0.0
-    at_rails, levels = 1.0, 1
+    at_rails, levels, farthest = 1.0, 1, 0
     if high - low > _TINY_G:
-        std, skewness, kurtosis, at_rails = _moments(samples, low, high, mean)
+        std, skewness, kurtosis, at_rails, farthest = _moments(samples, low, high, mean)
         counts, bins = np.zeros(ENTROPY_BINS, np.uint32), np.empty(_BLOCK, np.uint32)
         entropy, levels = _entropy(samples, low, high, counts, bins)
     rms = math.hypot(std, mean)
@@ -65,10 +66,10 @@ def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
         "shape": rms / absolute_mean if absolute_mean else 0.0,
         "impulse": peak / absolute_mean if absolute_mean else 0.0,
     }
-    return features, Waveform(mean, at_rails, _longest_hold(samples, repeats), levels)
+    return features, Waveform(mean, at_rails, _longest_hold(samples, repeats), levels, farthest)
 
 
-@finite_kernel
+@brief_kernel
 def _extremes(bits: Integers, ends: Integers) -> int:
     """Put the minimum and the maximum in `ends`, and return how many samples equal the one before.
 
@@ -87,7 +88,7 @@ def _extremes(bits: Integers, ends: Integers) -> int:
     return int(repeats)
 
 
-@finite_kernel
+@brief_kernel
 def _means(samples: Floats) -> tuple[float, float, float]:
     count, origin = len(samples), samples[0]
     total = absolute = root = 0.0
@@ -105,14 +106,16 @@ def _means(samples: Floats) -> tuple[float, float, float]:
     return origin + total / count, absolute / count, root / count
 
 
-@finite_kernel
+@brief_kernel
 def _moments(
     samples: Floats, low: float, high: float, mean: float
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float, float, int]:
+    """Return std, skewness and kurtosis, and `at_rails` and `farthest` of a Waveform."""
     count = len(samples)
     centre, scale = np.float32(mean), np.float32(1 / (high - low))
     floor, ceiling = np.float32(low), np.float32(high)
     second = third = fourth = rails = 0.0
+    extreme, farthest = ceiling if high - mean >= mean - low else floor, np.int32(count)
     for start in range(0, count, _BLOCK):
         block = samples[start : start + _BLOCK]
         block_second = block_third = block_fourth = block_rails = np.float32(0)
@@ -124,14 +127,17 @@ def _moments(
             block_third += square * deviation
             block_fourth += square * square
             block_rails += np.float32((value == floor) | (value == ceiling))
+            farthest = min(farthest, np.int32(start + index if value == extreme else count))
         second += float(block_second) / count
         third += float(block_third) / count
         fourth += float(block_fourth) / count
         rails += float(block_rails) / count
-    return math.sqrt(second) * (high - low), third / second**1.5, fourth / second**2, rails
+    spread = math.sqrt(second)
+    skewness, kurtosis = third / (second * spread), fourth / (second * second)
+    return spread * (high - low), skewness, kurtosis, rails, int(farthest)
 
 
-@finite_kernel
+@brief_kernel
 def _entropy(
     samples: Floats, low: float, high: float, counts: Integers, bins: Integers
 ) -> tuple[float, int]:
@@ -153,7 +159,7 @@ def _entropy(
     return entropy, levels
 
 
-@finite_kernel
+@brief_kernel
 def _longest_hold(samples: Floats, repeats: int) -> float:
     if repeats < len(samples) // 10:
         return 0.0

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from agent.bearing import Band, Fault, FittedBearing
-from agent.indicators.bands import demodulation_band, tone_frequencies_hz, unresolved_bands
+from agent.indicators.bands import Bands, demodulation_band, tone_frequencies_hz, unresolved_bands
 from agent.indicators.signatures import FAMILY_ORDERS, Search, search_for
 from agent.numerics import Floats
 from agent.spectra.transforms import SLOW_RPM, SLOW_VELOCITY_BAND_HZ, VELOCITY_BAND_HZ
@@ -22,10 +22,10 @@ class Plan(NamedTuple):
 
     band_hz: tuple[float, float]
     top_hz: float
-    resolved_hz: dict[Band, float]
+    bands: Bands
     search: Search
     velocity_band_hz: tuple[float, float] | None
-    tones_hz: tuple[float, ...]
+    tones_hz: Floats
     hum_orders: Floats
     warnings: tuple[str, ...]
 
@@ -51,7 +51,7 @@ def frame_plan(
     return Plan(
         band_hz,
         shaft_hz * max(top_order, FEWEST_ORDERS),
-        resolved_hz,
+        Bands.at(resolved_hz),
         search_for(bearings, tuple(f for f, band in _BAND_OF.items() if band not in unresolved)),
         velocity_band_hz,
         tone_frequencies_hz(resolved_hz, duration_s),

@@ -1,6 +1,6 @@
 """A reading: what is kept of a frame once its samples are gone, or one row of a trend table."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agent.bearing import BANDS
@@ -19,7 +19,7 @@ from agent.operating.speed import Speed, stated_speed
 from agent.operating.speed_search import ChannelLines
 from agent.settings.schema import SensorSettings
 from agent.spectra.tracking import Warp, read_tachometer
-from agent.spectra.transforms import Spectrum, spectrum_of, velocity_rms_mm_s
+from agent.spectra.transforms import spectra_of, velocity_rms_mm_s
 
 __all__ = [
     "INDICATORS",
@@ -68,10 +68,13 @@ class Reading:
     speed: Speed | None = None
 
 
-class _Channel(NamedTuple):
-    features: Indicators
-    waveform: Waveform
-    spectrum: Spectrum
+class _Waves(NamedTuple):
+    """A frame's channels of vibration: a row of samples, and the time features, of each."""
+
+    samples: Floats
+    rate_hz: float
+    channels: dict[str, tuple[Indicators, Waveform]]
+    warp: Warp | None  # From a tachometer.
     had_spikes: bool
 
 
@@ -92,12 +95,11 @@ def measure(
     """
     speed = stated_speed(frame.shaft_rpm, context_rpm, sensor)
     places = frame.places(sensor.channels)
-    reading = Reading(
-        {}, frame.time_s, frame.shaft_rpm, warnings=frame.warnings, load=frame.load, speed=speed
-    )
+    time_s, shaft_rpm, load, warnings = frame.time_s, frame.shaft_rpm, frame.load, frame.warnings
     if frame.indicators is not None:
         names = (frame.channels[place] for place in places)
-        return replace(reading, channels={name: dict(frame.indicators[name]) for name in names})
+        given = {name: dict(frame.indicators[name]) for name in names}
+        return Reading(given, time_s, shaft_rpm, warnings=warnings, load=load, speed=speed)
     rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
     if rate_hz is None:
         raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
@@ -111,48 +113,63 @@ def measure(
             )
         if found := read_tachometer(frame.samples[pulses], sensor.tachometer.pulses_per_turn):
             turns, warp = found
-            rpm = float(f"{60 * turns * rate_hz / frame.samples.shape[1]:.5g}")
-            reading = replace(reading, shaft_rpm=rpm, speed=Speed(rpm, "frame", found_rpm=rpm))
+            shaft_rpm = float(f"{60 * turns * rate_hz / frame.samples.shape[1]:.5g}")
+            speed = Speed(shaft_rpm, "frame", found_rpm=shaft_rpm)
         else:
-            reading = replace(reading, warnings=(*reading.warnings, NO_PULSES))
-    channels = {frame.channels[place]: _channel(frame.samples[place], rate_hz) for place in places}
-    return _measured(reading, channels, sensor, memory, warp)
+            warnings += (NO_PULSES,)
+    waves = _waves(frame, places, rate_hz, warp)
+    indicators, signals, speed, lacking = _measured(waves, speed, time_s, sensor, memory)
+    warnings += (*lacking, spikes.WARNING) if waves.had_spikes else lacking
+    return Reading(indicators, time_s, shaft_rpm, None, signals, warnings, load, speed)
 
 
-def _channel(samples: Floats, rate_hz: float) -> _Channel:
-    features, waveform = time_features(samples)
-    if (mended := spikes.without_spikes(samples, features)) is not None:
-        samples = mended
-        features, waveform = time_features(samples)
-    spectrum = spectrum_of(samples, waveform.mean_g, rate_hz)
-    return _Channel(features | {"mean": waveform.mean_g}, waveform, spectrum, mended is not None)
+def _waves(frame: Frame, places: list[int], rate_hz: float, warp: Warp | None) -> _Waves:
+    """Pick the channels, take their features, and bridge their spikes."""
+    is_all = places == list(range(len(frame.channels)))
+    samples, channels, had_spikes = frame.samples if is_all else frame.samples[places], {}, False
+    for row, place in enumerate(places):
+        own = frame.samples[place]
+        features, waveform = time_features(own)
+        mended = spikes.without_spikes(
+            own, waveform.mean_g, features["std"], features["peak_to_peak"], waveform.farthest
+        )
+        if mended is not None:
+            samples, had_spikes = samples.copy(), True
+            samples[row], (features, waveform) = mended, time_features(mended)
+        channels[frame.channels[place]] = features, waveform
+    samples.setflags(write=False)  # As a frame's are, so that each kernel compiles once.
+    return _Waves(samples, rate_hz, channels, warp, had_spikes)
 
 
 def _measured(
-    reading: Reading,
-    channels: dict[str, _Channel],
+    waves: _Waves,
+    stated: Speed | None,
+    time_s: float | None,
     sensor: SensorSettings,
     memory: MeasureMemory | None,
-    warp: Warp | None,
-) -> Reading:
-    """Demodulate at a rough speed, find the true one from the lines, and measure at that."""
-    spectra = [each.spectrum for each in channels.values()]
-    rate_hz = spectra[0].sample_rate_hz
-    kind = (rate_hz, spectra[0].sample_count / rate_hz, sensor.demodulation_hz)
-    speed = reading.speed if reading.speed and reading.speed.rpm > 0 else None
+) -> tuple[dict[str, Indicators], dict[str, Signal], Speed | None, tuple[str, ...]]:
+    """Demodulate at a rough speed, find the true one from the lines, and measure at that.
+
+    Last in the result come the warnings about what such a frame cannot show.
+    """
+    samples, rate_hz, channels, warp, _ = waves
+    kind = (rate_hz, samples.shape[1] / rate_hz, sensor.demodulation_hz)
+    speed = stated if stated and stated.rpm > 0 else None
     rough_rpm = speed.rpm if speed else sensor.nominal_rpm
     rough_hz = (rough_rpm or USUAL_RPM) / 60
     searched = sensor.speed_range_rpm if speed and not speed.is_sure else None
     plan = frame_plan(sensor.bearings, searched[1] if searched else rough_rpm, *kind)
+    means_g = [waveform.mean_g for _, waveform in channels.values()]
+    spectra = spectra_of(samples, means_g, rate_hz, plan.band_hz, plan.top_hz)
 
-    loudest_g = max(each.features["std"] for each in channels.values())
-    survey = bool(memory and speed and memory.is_survey_due(reading.time_s, loudest_g))
+    loudest_g = max(features["std"] for features, _ in channels.values())
+    survey = bool(memory and speed and memory.is_survey_due(time_s, loudest_g))
     memory = memory or MeasureMemory()
     if speed and warp is None:
-        warp = memory.warp(spectra, plan.band_hz, rough_hz, survey=survey)
+        warp = memory.warp([plain for plain, _ in spectra], plan.band_hz, rough_hz, survey=survey)
     signals = {
-        name: signal_of(each.waveform, each.spectrum, each.features["std"], plan, rough_hz, warp)
-        for name, each in channels.items()
+        name: signal_of(waveform, *pair, features["std"], plan, rough_hz, warp)
+        for (name, (features, waveform)), pair in zip(channels.items(), spectra, strict=True)
     }
     if speed and speed.found_rpm is None:
         lines = [ChannelLines(each.tones.lines, each.views[0].lines) for each in signals.values()]
@@ -168,29 +185,21 @@ def _measured(
         if survey:
             memory.choose_band(signals, shaft_hz, plan.search.orders)
         signals = memory.with_chosen_band(signals, shaft_hz)
-    warnings = (*reading.warnings, *plan.warnings)
-    if any(each.had_spikes for each in channels.values()):
-        warnings += (spikes.WARNING,)
-    return replace(
-        reading,
-        channels={
-            name: channels[name].features | _from_spectra(signal, plan, shaft_hz)
-            for name, signal in signals.items()
-        },
-        signals=signals,
-        warnings=warnings,
-        speed=speed or reading.speed,
-    )
+    indicators = {
+        name: channels[name][0] | _from_spectra(signal, plan, shaft_hz)
+        for name, signal in signals.items()
+    }
+    return indicators, signals, speed or stated, plan.warnings
 
 
 def _from_spectra(signal: Signal, plan: Plan, shaft_hz: float | None) -> Indicators:
-    found = band_levels(signal.envelope, plan.resolved_hz)
+    found = {"mean": signal.waveform.mean_g} | band_levels(signal.envelope, plan.bands)
     if plan.velocity_band_hz:
         found["velocity_mm_s"] = velocity_rms_mm_s(signal.spectrum, plan.velocity_band_hz)
-    if plan.tones_hz:
+    if len(plan.tones_hz):
         found["tones"] = tone_level(signal.spectrum, plan.tones_hz)
     if shaft_hz and plan.search.names:
         found |= signatures([view.lines for view in signal.views], shaft_hz, plan.search)
-    if shaft_hz and plan.tones_hz:
+    if shaft_hz and len(plan.tones_hz):
         found[HUM_SIGNATURE] = hum_signature(signal.tones.lines, shaft_hz, plan.hum_orders)
     return found

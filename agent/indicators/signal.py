@@ -32,13 +32,13 @@ class Signal(NamedTuple):
 def signal_of(
     waveform: Waveform,
     spectrum: Spectrum,
+    envelope: EnvelopeSpectrum,
     level_g: float,
     plan: Plan,
     shaft_hz: float,
     warp: Warp | None,
 ) -> Signal:
-    """Demodulate a channel's watched band, and find the lines of both spectra."""
-    envelope = envelope_spectrum_of(spectrum, plan.band_hz, plan.top_hz)
+    """Find the lines of a channel's spectrum and of its watched band's envelope spectrum."""
     steady = spectrum if warp is None else steadied(spectrum, warp)
     watched = envelope if warp is None else envelope_spectrum_of(steady, plan.band_hz, plan.top_hz)
     tones = tones_view(steady, level_g, plan.top_hz, shaft_hz)

@@ -5,14 +5,14 @@ amplitude over the median of its neighbourhood. The shaft's harmonics are left o
 stays under 1.
 """
 
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.bearing import Fault, FittedBearing
 from agent.indicators.bands import HARMONICS
-from agent.numerics import Floats, Integers
+from agent.numerics import Floats, Integers, brief_kernel
 from agent.spectra.families import ORDERS, SMEAR
 from agent.spectra.lines import Lines, steps_between
 
@@ -27,6 +27,8 @@ HUM_SIGNATURE = "hum_signature"  # Apart from the others, for it is above 0 on s
 
 TOLERANCE = 0.04  # Slip and the contact angle under load, and a speed that is a little off.
 FAMILY_ORDERS = (2.2, 16.0)  # From the outer race of six balls to the inner race of 28 rollers.
+
+_ORDERS = ORDERS[:HARMONICS]
 
 
 class Search(NamedTuple):
@@ -59,10 +61,10 @@ def search_for(bearings: tuple[FittedBearing, ...], faults: tuple[Fault, ...]) -
 
 def signatures(spectra: list[Lines], shaft_hz: float, search: Search) -> dict[str, float]:
     """Return the highest signatures among the lines of a channel's envelope spectra."""
-    others = (lines.off_harmonics(shaft_hz, but_lone=True) for lines in spectra)
-    hz, orders = search.orders * shaft_hz, ORDERS[:HARMONICS]
-    sums = reduce(np.maximum, (lines.comb(hz, orders, SMEAR).sum(axis=0) for lines in others))
-    best = np.maximum.reduceat(sums, search.starts)
+    hz, best = search.orders * shaft_hz, np.zeros(len(search.names))
+    for lines in spectra:
+        teeth = lines.off_harmonics(shaft_hz, but_lone=True).comb(hz, _ORDERS, SMEAR)
+        _raise_to_sums(teeth, search.starts, best)
     return dict(zip(search.names, best.tolist(), strict=True))
 
 
@@ -73,6 +75,31 @@ def hum_signature(tones: Lines, shaft_hz: float, orders: Floats) -> float:
     The plain spectrum also holds other machines' tones, so the highest harmonic is left out, and
     the others stand for all three.
     """
-    teeth = tones.off_harmonics(shaft_hz).comb(orders * shaft_hz, ORDERS[:HARMONICS], SMEAR)
-    lesser = teeth.sum(axis=0) - teeth.max(axis=0)
-    return float(lesser.max()) * HARMONICS / (HARMONICS - 1)
+    teeth = tones.off_harmonics(shaft_hz).comb(orders * shaft_hz, _ORDERS, SMEAR)
+    return _highest_lesser_sum(teeth) * HARMONICS / (HARMONICS - 1)
+
+
+@brief_kernel
+def _raise_to_sums(teeth: Floats, starts: Integers, best: Floats) -> None:
+    """Raise each signature to the highest sum among its columns of teeth."""
+    stop = teeth.shape[1]
+    for place in range(len(starts) - 1, -1, -1):
+        for column in range(starts[place], stop):
+            total = 0.0
+            for row in range(HARMONICS):
+                total += teeth[row, column]
+            best[place] = max(best[place], total)
+        stop = starts[place]
+
+
+@brief_kernel
+def _highest_lesser_sum(teeth: Floats) -> float:
+    """Return the highest sum of a column of teeth without its highest tooth."""
+    best = 0.0
+    for column in range(teeth.shape[1]):
+        lesser = highest = 0.0
+        for row in range(HARMONICS):
+            lesser += min(highest, teeth[row, column])
+            highest = max(highest, teeth[row, column])
+        best = max(best, lesser)
+    return best

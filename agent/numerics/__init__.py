@@ -1,4 +1,8 @@
-"""Array types, and the one way in which a function becomes a numba kernel."""
+"""Array types, and the ways in which a function becomes a numba kernel.
+
+A kernel calls only kernels of its own file, since numba's cache notices changes to no other.
+Its caller makes the arrays that it fills, since making them in a kernel is slow to compile.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from agent.numerics.cache import remove_damaged
@@ -18,22 +23,33 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let sums vectorise and leave the handling of NaN and infinity alone.
 REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+FINITE = REORDERING | {"nnan", "ninf"}
 
 cache_folders: set[str] = set()  # Where the kernels imported so far are kept once compiled.
 
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which may be given any numbers."""
-    return _compile(function, REORDERING)
+    return _compile(function, REORDERING, nogil=True)
 
 
 def finite_kernel(function: Function) -> Function:
     """Compile `function`, which is only given finite numbers, so that min and max vectorise."""
-    return _compile(function, REORDERING | {"nnan", "ninf"})
+    return _compile(function, FINITE, nogil=True)
 
 
-def _compile(function: Function, fastmath: set[str]) -> Function:
-    options: dict[str, Any] = {"fastmath": fastmath, "nogil": True, "error_model": "numpy"}
+def brief_kernel(function: Function) -> Function:
+    """Compile a finite kernel that keeps the GIL, as getting it back would take it longer."""
+    return _compile(function, FINITE, nogil=False)
+
+
+def kernel_part(function: Function) -> Function:
+    """Let finite kernels call `function`. With no entry from Python, it compiles sooner."""
+    return cast(Function, register_jitable(fastmath=FINITE, error_model="numpy")(function))
+
+
+def _compile(function: Function, fastmath: set[str], *, nogil: bool) -> Function:
+    options: dict[str, Any] = {"fastmath": fastmath, "nogil": nogil, "error_model": "numpy"}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install with no cache folder compiles at every start.

@@ -1,11 +1,11 @@
 """How fast the shaft turned during a frame, and how sure that is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from agent.operating.speed_search import ChannelLines, Combs, Shaft
 from agent.settings.schema import SensorSettings
@@ -33,8 +33,7 @@ MOST_CREDIT = 1.0
 _STATED_BY = {"frame": "the frame's", "context": "the context topic's", "settings": "the stated"}
 
 
-@dataclass(frozen=True)
-class Speed:
+class Speed(Struct, frozen=True):
     """The speed that a frame was judged at. `notice` says what a person should know of it.
 
     `found_rpm` is where the shaft's harmonics were seen, which is more exact than a stated speed.

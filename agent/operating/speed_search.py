@@ -1,11 +1,12 @@
 """Find the shaft among a frame's lines: the fundamental whose harmonics stand highest."""
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics import Floats
+from agent.numerics import Floats, brief_kernel
 from agent.spectra.lines import COMB_STEP, SYNCHRONOUS_SHARE, Lines, highest_teeth, steps_between
 
 ORDERS = np.arange(1.0, 11.0)
@@ -54,11 +55,8 @@ class Combs:
         self.hz = steps_between(low_hz, high_hz)
         self._tones = highest_teeth(tones, self.hz, ORDERS, SYNCHRONOUS_SHARE)
         beats = highest_teeth(envelopes, self.hz, ORDERS[:ENVELOPE_ORDERS], SYNCHRONOUS_SHARE)
-        self._teeth = self._tones.copy()
-        self._teeth[:ENVELOPE_ORDERS] += ENVELOPE_WEIGHT * beats
-        sieved = _SIEVES @ self._teeth
-        own = sieved.min(axis=0)
-        self.scores = np.minimum((sieved[0] + own) / 2, MOST_OVER_OWN * own)
+        self.scores, self._placings = np.empty(len(self.hz)), np.empty(len(self.hz))
+        _weigh(self._tones, beats, self.scores, self._placings)
         for mains_hz in MAINS_HZ:  # Hum has harmonics, but a shaft also modulates once a turn.
             if low_hz <= mains_hz <= high_hz:
                 reach_hz = max(MAINS_WANDER * mains_hz, channels[0].tones.bin_hz / 2)
@@ -80,9 +78,28 @@ class Combs:
 
         Its place rests mainly on the orders that no common bearing's races lie close to.
         """
-        top = int((_PLACING @ self._teeth).argmax())
+        top = int(self._placings.argmax())
         return self._shaft(top, self.scores[top], 0.0)
 
     def _shaft(self, top: int, score: float, rival: float) -> Shaft:
-        tones = self._tones[:, top]
-        return Shaft(*map(float, (self.hz[top], score, rival, tones[0], _WEIGHTS @ tones)))
+        tones = self._tones[:, top].tolist()
+        weighed = sum(map(operator.mul, _WEIGHTS.tolist(), tones))
+        return Shaft(self.hz.item(top), float(score), float(rival), tones[0], weighed)
+
+
+@brief_kernel
+def _weigh(tones: Floats, beats: Floats, scores: Floats, placings: Floats) -> None:
+    """Fill in each comb's score, and the sum by which it is placed among its neighbours."""
+    for column in range(len(scores)):
+        whole = odd = not_thirds = not_fifths = placing = 0.0
+        for row in range(len(ORDERS)):
+            tooth = tones[row, column]
+            if row < ENVELOPE_ORDERS:
+                tooth += ENVELOPE_WEIGHT * beats[row, column]
+            whole += _SIEVES[0, row] * tooth
+            odd += _SIEVES[1, row] * tooth
+            not_thirds += _SIEVES[2, row] * tooth
+            not_fifths += _SIEVES[3, row] * tooth
+            placing += _PLACING[row] * tooth
+        own = min(min(whole, odd), min(not_thirds, not_fifths))
+        scores[column], placings[column] = min((whole + own) / 2, MOST_OVER_OWN * own), placing

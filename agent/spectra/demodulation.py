@@ -12,7 +12,7 @@ from agent.spectra.lines import (
     FEWEST_FLOOR_BINS,
     LEAST_HEIGHT,
     Lines,
-    block_medians,
+    floor_of,
     lines_of,
 )
 from agent.spectra.transforms import EnvelopeSpectrum, Spectrum, envelope_spectrum_of, magnitudes
@@ -82,14 +82,6 @@ def tones_view(spectrum: Spectrum, level_g: float, top_hz: float, shaft_hz: floa
     band_hz = (0.0, round(len(amplitude_g) * bin_hz, 1))
     plain = EnvelopeSpectrum(amplitude_g, math.sqrt(2) * level_g, bin_hz, duration_s, band_hz)
     return view_of("tones", plain, shaft_hz)
-
-
-def floor_of(amplitude: Floats, width: int) -> Floats:
-    """Return a floor for every bin, joining the medians of blocks."""
-    width = min(max(width, FEWEST_FLOOR_BINS), len(amplitude))
-    medians = block_medians(amplitude, width)
-    middles = (np.arange(len(medians)) + 0.5) * width
-    return np.interp(np.arange(len(amplitude)), middles, medians).astype(np.float32)
 
 
 def other_demodulations(

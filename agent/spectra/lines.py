@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics import Floats, finite_kernel
+from agent.numerics import Floats, Integers, brief_kernel
 
 # Noise is Rayleigh, so a bin passes k times the median once in 2^(k^2): at 2.5, once in 76.
 LEAST_HEIGHT = 2.5
@@ -68,17 +68,25 @@ def highest_teeth(
 
 
 def block_medians(amplitude: Floats, width: int) -> Floats:
-    """Return the median of each whole block of `width` bins."""
-    blocks = amplitude[: len(amplitude) // width * width].reshape(-1, width)
-    return np.sort(blocks)[:, width // 2].copy()
+    """Return the upper median of each whole block of `width` bins, which are float32."""
+    medians = np.empty(len(amplitude) // width, np.float32)
+    _medians(amplitude.view(np.int32), width, medians.view(np.int32))
+    return medians
+
+
+def floor_of(amplitude: Floats, width: int) -> Floats:
+    """Return a floor for every bin, joining the medians of blocks."""
+    width = min(max(width, FEWEST_FLOOR_BINS), len(amplitude))
+    medians = block_medians(amplitude, width)
+    middles = (np.arange(len(medians)) + 0.5) * width
+    return np.interp(np.arange(len(amplitude)), middles, medians).astype(np.float32)
 
 
 def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
     """Return the peaks that pass LEAST_HEIGHT times a floor that joins the medians of blocks."""
     width = min(max(round(FLOOR_ORDERS * shaft_hz / bin_hz), FEWEST_FLOOR_BINS), len(amplitude))
-    medians = block_medians(amplitude, width)
     found = np.empty((3, len(amplitude) // 2))
-    count = _peaks(amplitude, medians, width, bin_hz, found)
+    count = _peaks(amplitude, block_medians(amplitude, width), width, bin_hz, found)
     return Lines(found[0, :count], found[1, :count], found[2, :count], bin_hz)
 
 
@@ -92,29 +100,54 @@ def _steps(count: int) -> Floats:
     return np.asarray(np.exp(COMB_STEP * np.arange(count)))
 
 
-@finite_kernel
+@brief_kernel
+def _medians(bits: Integers, width: int, medians: Integers) -> None:
+    """The bits of floats that are not negative sort as the floats do.
+
+    Halving a range of bits, and counting what lies under its middle, vectorises. Sorting does not.
+    """
+    rank, most = width // 2, np.int32(2**31 - 1)
+    for place in range(len(medians)):
+        block = bits[place * width :]
+        low, high, under = most, np.int32(0), -1
+        for index in range(width):
+            low, high = min(low, block[index]), max(high, block[index])
+        while under != rank and low < high:
+            middle, under = np.int32(high - (high - low) // 2), 0
+            for index in range(width):
+                under = np.int32(under + (block[index] < middle))
+            low, high = (low, np.int32(middle - 1)) if under > rank else (middle, high)
+        for index in range(width):
+            high = min(high, block[index] if block[index] >= low else most)
+        medians[place] = high
+
+
+@brief_kernel
 def _peaks(amplitude: Floats, medians: Floats, width: int, bin_hz: float, found: Floats) -> int:
-    count, last, lowest = 0, len(medians) - 1, medians[0]
-    for block in range(len(medians)):
-        lowest = min(lowest, medians[block])
-    for index in range(2, len(amplitude) - 1):
-        before, value, after = amplitude[index - 1], amplitude[index], amplitude[index + 1]
-        if value <= LEAST_HEIGHT * lowest:  # As most are, which spares working out their floor.
-            continue
-        place = min(max(index / width - 0.5, 0.0), last)
-        left = int(place)
-        floor = medians[left] + (place - left) * (medians[min(left + 1, last)] - medians[left])
-        if value > LEAST_HEIGHT * floor > 0 and before < value >= after:
+    """The floor is straight from the middle of one block to the next, and flat at both ends."""
+    count, start, last = 0, 2, len(medians) - 1
+    for block in range(len(medians) + 1):
+        left, right = medians[max(block - 1, 0)], medians[min(block, last)]
+        stop = len(amplitude) - 1
+        if block <= last:
+            stop = min(block * width + (width + 1) // 2, stop)
+        slope, origin = (right - left) / width, (block - 0.5) * width
+        for index in range(start, stop):
+            value, least = amplitude[index], LEAST_HEIGHT * (left + slope * (index - origin))
+            if not (value > least > 0 and amplitude[index - 1] < value >= amplitude[index + 1]):
+                continue
+            before, after = amplitude[index - 1], amplitude[index + 1]
             # With no window, a tone divides itself between two bins by its distance from each.
             side = math.sqrt(abs((after - before) / value * ((after + before) / value)))
             found[0, count] = (index + math.copysign(side / (side + 1), after - before)) * bin_hz
-            found[1, count] = math.log(value / (LEAST_HEIGHT * floor))
+            found[1, count] = math.log(value / least)
             found[2, count] = value
             count += 1
+        start = max(start, stop)
     return count
 
 
-@finite_kernel
+@brief_kernel
 def _off_harmonics(
     hz: Floats,
     excess: Floats,
@@ -145,7 +178,7 @@ def _off_harmonics(
     return count
 
 
-@finite_kernel
+@brief_kernel
 def _comb(
     hz: Floats,
     excess: Floats,

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.numerics import Floats
-from agent.spectra.demodulation import floor_of
-from agent.spectra.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS
+from agent.spectra.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS, floor_of
 from agent.spectra.transforms import Spectrum, envelope_of, padded_length, spectrum_of
 
 OVERSAMPLING = 4  # Straight lines between samples then lose under a tenth at the top.

@@ -5,6 +5,7 @@ more than its neighbours. Amplitudes are scaled by the frame's own length.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 import rocket_fft
 from numpy.typing import NDArray
 
-from agent.numerics import Floats, Integers, finite_kernel
+from agent.numerics import Floats, Integers, brief_kernel, finite_kernel, kernel_part
 from agent.settings.units import GRAVITY_MM_S2
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
@@ -22,6 +23,8 @@ SLOW_VELOCITY_BAND_HZ = (2.0, 1000.0)  # The same, for a shaft below SLOW_RPM.
 SLOW_RPM = 600.0
 
 _AXES = np.array([0])
+_NO_SAMPLES = np.empty((0, 0), np.float32)
+_NO_SAMPLES.flags.writeable = False  # As a frame's samples are, so that the kernel compiles once.
 
 
 class Spectrum(NamedTuple):
@@ -37,8 +40,7 @@ class Spectrum(NamedTuple):
 
     def bin_range(self, low_hz: float, high_hz: float) -> tuple[int, int]:
         """Return the slice of bins from `low_hz` up to and including `high_hz`."""
-        stop = min(math.floor(high_hz / self.bin_hz) + 1, len(self.bins))
-        return min(math.ceil(low_hz / self.bin_hz), stop), stop
+        return _bin_range(low_hz, high_hz, self.bin_hz, len(self.bins))
 
 
 class EnvelopeSpectrum(NamedTuple):
@@ -51,61 +53,76 @@ class EnvelopeSpectrum(NamedTuple):
     band_hz: tuple[float, float]
 
 
+class _Band(NamedTuple):
+    """The sizes with which one band of one kind of frame is demodulated.
+
+    Shifting the band down to zero leaves its envelope alone, and lets the inverse transform
+    be twice as long as the band is wide, or half the frame if that is less.
+    """
+
+    start: int
+    stop: int
+    length: int  # Of the inverse transform.
+    kept: int  # How much of that lies within the frame, and not in its padding.
+    bin_hz: float
+
+
 @lru_cache(maxsize=256)
 def padded_length(count: int) -> int:
     """Return the first quick transform length, from `count` up, that divides by eight."""
     return 8 * int(rocket_fft.good_size(math.ceil(count / 8), True))
 
 
+def spectra_of(
+    channels: Floats,
+    means_g: Sequence[float],
+    sample_rate_hz: float,
+    band_hz: tuple[float, float],
+    top_hz: float,
+) -> list[tuple[Spectrum, EnvelopeSpectrum]]:
+    """Return what `spectrum_of` and `envelope_spectrum_of` would, for each row of samples.
+
+    This is the bulk of a frame's work. It is one call without the GIL, so other threads can run.
+    """
+    rows, count = channels.shape
+    bins = np.empty((rows, padded_length(count) // 2), np.complex64)
+    band, duration_s = _band(count, sample_rate_hz, band_hz), count / sample_rate_hz
+    amplitudes_g, levels_g, _ = _demodulated(bins, band, top_hz, channels, means_g)
+    return [
+        (
+            Spectrum(bins[row], sample_rate_hz, count),
+            EnvelopeSpectrum(amplitudes_g[row], mean_g, band.bin_hz, duration_s, band_hz),
+        )
+        for row, mean_g in enumerate(levels_g)
+    ]
+
+
 def spectrum_of(samples: Floats, mean_g: float, sample_rate_hz: float) -> Spectrum:
     """Transform one channel of a frame."""
-    length = padded_length(len(samples))
-    return Spectrum(
-        _real_transform(samples, mean_g, length, length // 2), sample_rate_hz, len(samples)
-    )
+    return spectra_of(samples[None], [mean_g], sample_rate_hz, (0.0, 0.0), 0.0)[0][0]
 
 
 def magnitudes(values: Complexes, scale: float) -> Floats:
     """Return `scale` × abs(values), several times faster than NumPy's careful way."""
     found = np.empty(len(values), np.float32)
-    _magnitudes(values.view(np.float32), scale, found)
+    _magnitudes(values, scale, found)
     return found
 
 
 def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
-    """Return the magnitude of the analytic signal of one band, over the frame's duration.
-
-    Shifting the band down to zero leaves its magnitude alone, and lets the inverse transform
-    be twice as long as the band is wide, or half the frame if that is less.
-    """
-    start, stop = spectrum.bin_range(*band_hz)
-    half = len(spectrum.bins)
-    length = _envelope_length(spectrum, stop - start)
-    kept = math.ceil(spectrum.sample_count * length / (2 * half))
-    analytic = np.empty(length, np.complex64)
-    analytic[: stop - start], analytic[stop - start :] = spectrum.bins[start:stop], 0
-    _transform(analytic, _AXES, False)
-    return magnitudes(analytic[:kept], 1 / half)
+    """Return the magnitude of the analytic signal of one band, over the frame's duration."""
+    band = _band(spectrum.sample_count, spectrum.sample_rate_hz, band_hz)
+    return _demodulated(spectrum.bins[None], band, 0.0)[2]
 
 
 def envelope_spectrum_of(
     spectrum: Spectrum, band_hz: tuple[float, float], top_hz: float
 ) -> EnvelopeSpectrum:
     """Return the envelope spectrum of one band, from zero to `top_hz` or as far as it reaches."""
-    envelope = envelope_of(spectrum, band_hz)
-    start, stop = spectrum.bin_range(*band_hz)
-    length = _envelope_length(spectrum, stop - start)
-    count = max(min(math.ceil(top_hz / spectrum.bin_hz) + 1, (stop - start) // 2), 1)
-    mean_g = _mean(envelope)
-    envelope.flags.writeable = False  # As a frame's samples are, so that a kernel compiles once.
-    amplitude_g = magnitudes(_real_transform(envelope, mean_g, length, count), 2 / len(envelope))
-    return EnvelopeSpectrum(
-        amplitude_g=amplitude_g,
-        mean_g=mean_g,
-        bin_hz=spectrum.bin_hz,
-        duration_s=spectrum.sample_count / spectrum.sample_rate_hz,
-        band_hz=band_hz,
-    )
+    bins, rate_hz, count = spectrum
+    band = _band(count, rate_hz, band_hz)
+    amplitudes_g, (mean_g,), _ = _demodulated(bins[None], band, top_hz)
+    return EnvelopeSpectrum(amplitudes_g[0], mean_g, band.bin_hz, count / rate_hz, band_hz)
 
 
 def velocity_rms_mm_s(spectrum: Spectrum, band_hz: tuple[float, float]) -> float:
@@ -123,8 +140,38 @@ def mean_square_velocities(spectrum: Spectrum, edges: Integers) -> list[float]:
     return list(powers.tolist())
 
 
-def _envelope_length(spectrum: Spectrum, band_bins: int) -> int:
-    return min(padded_length(max(2 * band_bins, 1)), len(spectrum.bins))
+def _bin_range(low_hz: float, high_hz: float, bin_hz: float, count: int) -> tuple[int, int]:
+    stop = min(math.floor(high_hz / bin_hz) + 1, count)
+    return min(math.ceil(low_hz / bin_hz), stop), stop
+
+
+@lru_cache(maxsize=256)
+def _band(sample_count: int, sample_rate_hz: float, band_hz: tuple[float, float]) -> _Band:
+    padded = padded_length(sample_count)
+    bin_hz = sample_rate_hz / padded
+    start, stop = _bin_range(*band_hz, bin_hz, padded // 2)
+    length = min(padded_length(max(2 * (stop - start), 1)), padded // 2)
+    return _Band(start, stop, length, math.ceil(sample_count * length / padded), bin_hz)
+
+
+def _demodulated(
+    bins: Complexes,
+    band: _Band,
+    top_hz: float,
+    channels: Floats = _NO_SAMPLES,
+    means_g: Sequence[float] = (0.0,),
+) -> tuple[Floats, list[float], Floats]:
+    """Return the spectrum and the mean of each row's envelope, and the last envelope itself.
+
+    If `channels` are given, `bins` is first filled with their spectra.
+    """
+    (rows, half), (start, stop, length, kept, bin_hz) = bins.shape, band
+    count = max(min(math.ceil(top_hz / bin_hz) + 1, (stop - start) // 2), 1)
+    amplitudes, means = np.empty((rows, count), np.float32), np.array(means_g, np.float64)
+    room, envelope = np.empty(half, np.complex64), np.empty(kept, np.float32)
+    twiddles = _twiddles(2 * half), _twiddles(length)
+    _transforms(channels, means, bins, start, stop, room, envelope, *twiddles, amplitudes)
+    return amplitudes, means.tolist(), envelope
 
 
 @lru_cache(maxsize=16)
@@ -132,61 +179,77 @@ def _twiddles(length: int) -> Complexes:
     return (-1j * np.exp(-2j * np.pi * np.arange(length // 2) / length)).astype(np.complex64)
 
 
-def _real_transform(samples: Floats, mean: float, length: int, count: int) -> Complexes:
-    """Return the first `count` bins of the samples less their mean, padded to `length`.
+@finite_kernel
+def _transforms(
+    channels: Floats,
+    means: Floats,
+    bins: Complexes,
+    start: int,
+    stop: int,
+    room: Complexes,
+    envelope: Floats,
+    twiddles: Complexes,
+    envelope_twiddles: Complexes,
+    amplitudes: Floats,
+) -> None:
+    """Each envelope's mean takes the place of its channel's in `means`."""
+    half = len(envelope_twiddles)
+    analytic, packed, beats = room[: 2 * half], room[:half], room[half:][: amplitudes.shape[1]]
+    for row in range(len(bins)):
+        if len(channels):
+            _pack(channels[row], means[row], room)
+            _real_transform(room, twiddles, bins[row])
+
+        band, rest = bins[row, start:stop], analytic[stop - start :]
+        for index in range(len(band)):
+            analytic[index] = band[index]
+        for index in range(len(rest)):
+            rest[index] = 0
+        rocket_fft.c2c(analytic, analytic, _AXES, False, 1.0, 1)  # type: ignore[arg-type]
+        means[row] = _magnitudes(analytic, 1 / len(room), envelope) / len(envelope)
+
+        _pack(envelope, means[row], packed)
+        _real_transform(packed, envelope_twiddles, beats)
+        _magnitudes(beats, 2 / len(envelope), amplitudes[row])
+
+
+@kernel_part
+def _pack(samples: Floats, mean: float, packed: Complexes) -> None:
+    """Fill the real and imaginary parts in turn with the samples less their mean, halved."""
+    centre, parts = np.float32(mean), packed.view(np.float32)
+    for index in range(len(samples)):
+        parts[index] = (samples[index] - centre) * np.float32(0.5)
+    for index in range(len(samples), len(parts)):
+        parts[index] = 0
+
+
+@kernel_part
+def _real_transform(packed: Complexes, twiddles: Complexes, bins: Complexes) -> None:
+    """Fill `bins` with the start of the packed samples' spectrum.
 
     Even and odd samples ride through one complex transform of half the length, which is
     quicker than the library's real one, and are told apart afterwards.
     """
-    packed, bins = np.empty(length // 2, np.complex64), np.empty(count, np.complex64)
-    _pack(samples, float(mean), packed.view(np.float32))
-    _transform(packed, _AXES, True)
-    _unpack(packed, _twiddles(length), bins)
-    return bins
-
-
-@finite_kernel
-def _transform(values: Complexes, axes: Integers, is_forward: bool) -> None:
-    rocket_fft.c2c(values, values, axes, is_forward, np.float32(1), 1)  # type: ignore[arg-type]
-
-
-@finite_kernel
-def _pack(samples: Floats, mean: float, packed: Floats) -> None:
-    centre = np.float32(mean)
-    for index in range(len(samples)):
-        packed[index] = (samples[index] - centre) * np.float32(0.5)
-    for index in range(len(samples), len(packed)):
-        packed[index] = 0
-
-
-@finite_kernel
-def _unpack(packed: Complexes, twiddles: Complexes, bins: Complexes) -> None:
-    half = len(packed)
+    rocket_fft.c2c(packed, packed, _AXES, True, 1.0, 1)  # type: ignore[arg-type]
     bins[0] = 2 * (packed[0].real + packed[0].imag)
     for index in range(1, len(bins)):
         place = np.uint64(index)  # An unsigned index spares numba a test for negative ones.
-        ahead, behind = packed[place], packed[np.uint64(half - index)].conjugate()
+        ahead, behind = packed[place], packed[np.uint64(len(packed) - index)].conjugate()
         bins[place] = (ahead + behind) + twiddles[place] * (ahead - behind)
 
 
-@finite_kernel
-def _magnitudes(parts: Floats, scale: float, found: Floats) -> None:
-    """`parts` holds the real and the imaginary part of each number in turn."""
-    factor = np.float32(scale)
+@brief_kernel
+def _magnitudes(values: Complexes, scale: float, found: Floats) -> float:
+    """Fill `found`, and return its sum."""
+    factor, total = np.float32(scale), np.float32(0)
     for index in range(len(found)):
-        real, imaginary = factor * parts[2 * index], factor * parts[2 * index + 1]
+        real, imaginary = factor * values[index].real, factor * values[index].imag
         found[index] = math.sqrt(real * real + imaginary * imaginary)
+        total += found[index]
+    return float(total)
 
 
-@finite_kernel
-def _mean(values: Floats) -> float:
-    total = np.float32(0)
-    for index in range(len(values)):
-        total += values[index]
-    return float(total / len(values))
-
-
-@finite_kernel
+@brief_kernel
 def _integrated_powers(bins: Complexes, edges: Integers, scale: float, powers: Floats) -> None:
     for band in range(len(powers)):
         power = 0.0

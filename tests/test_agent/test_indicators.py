@@ -14,7 +14,7 @@ from agent.indicators.features import time_features
 from agent.indicators.reading import measure
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import iso_zone
-from agent.spectra.transforms import envelope_of, spectrum_of
+from agent.spectra.transforms import envelope_of, envelope_spectrum_of, spectra_of, spectrum_of
 from simulator.synthetic.lives import SyntheticBearing
 from simulator.synthetic.vibration import Rig
 from tests.harness import twins
@@ -58,6 +58,23 @@ def test_features_match_their_twin(seed, count, log_scale, bias):
     assert ours.pop("entropy") == pytest.approx(twin.pop("entropy"), abs=0.01)
     assert ours.pop("skewness") == pytest.approx(twin.pop("skewness"), abs=1e-4)
     assert ours == pytest.approx(twin, rel=1e-4)
+
+
+@given(st.integers(0, 999), st.integers(200, 9000))
+def test_the_sample_farthest_from_the_mean_is_found(seed, count):
+    samples = Frame(1 + np.random.default_rng(seed).standard_t(5, count)).samples[0]
+    assert time_features(samples)[1].farthest == np.abs(samples - samples.mean()).argmax()
+
+
+@given(st.integers(0, 999), st.integers(64, 5000))
+def test_each_channels_spectrum_is_numpys(seed, count):
+    samples = Frame(1 + np.random.default_rng(seed).normal(size=(3, count))).samples
+    found = spectra_of(samples, samples.mean(axis=1), RATE, (1000, 9000), 900)
+    for row, (spectrum, envelope) in zip(samples, found, strict=True):
+        twin = np.fft.rfft(row - row.mean(), 2 * len(spectrum.bins))[:-1]
+        np.testing.assert_allclose(spectrum.bins, twin, atol=1e-3)
+        alone = envelope_spectrum_of(spectrum, (1000, 9000), 900)
+        np.testing.assert_array_equal(envelope.amplitude_g, alone.amplitude_g)
 
 
 def test_features_of_a_sine_are_the_textbooks():

@@ -10,9 +10,16 @@ from hypothesis import strategies as st
 from agent.bearing import Bearing
 from agent.frames.frame import Frame
 from agent.indicators.reading import MeasureMemory, measure
-from agent.indicators.signatures import SIGNATURE_OF, SIGNATURES
+from agent.indicators.signatures import (
+    SIGNATURE_OF,
+    SIGNATURES,
+    hum_signature,
+    search_for,
+    signatures,
+)
+from agent.operating.speed_search import ChannelLines, Combs
 from agent.settings.schema import SensorSettings
-from agent.spectra.lines import lines_of, steps_between
+from agent.spectra.lines import block_medians, lines_of, steps_between
 from tests.harness import twins
 from tests.harness.vibrations import BEARING, RIG, tone, vibration
 
@@ -27,6 +34,13 @@ def indicators(samples, rig=RIG, **settings):
     settings = {"bearing": rig.bearing, "shaft_rpm": rig.shaft_rpm} | settings
     frame = Frame(samples, sample_rate_hz=rig.sample_rate_hz)
     return measure(frame, SensorSettings(id="s", **settings), MeasureMemory()).channels["x"]
+
+
+@given(st.integers(0, 999), st.integers(1, 200), st.sampled_from([0.01, 1, 1e6]))
+def test_block_medians_are_those_of_sorting_even_among_ties_and_zeros(seed, width, steps):
+    amplitude = np.floor(steps * spiky(seed, 3 * width + width // 2))
+    blocks = np.sort(amplitude[: 3 * width].reshape(3, width))
+    assert block_medians(amplitude, width).tolist() == blocks[:, width // 2].tolist()
 
 
 @SPECTRA
@@ -51,6 +65,35 @@ def test_a_comb_matches_its_twin(seed, count, shaft_hz):
     lines = lines_of(spiky(seed, count), 1.0, shaft_hz)
     comb = (steps_between(60, 70), np.arange(1.0, 6), 0.004)
     assert lines.comb(*comb) == pytest.approx(twins.comb(lines, *comb), abs=1e-9)
+
+
+@SPECTRA
+def test_signatures_match_their_twin(seed, count, shaft_hz):
+    views = [lines_of(spiky(seed + each, count), 1.0, shaft_hz) for each in range(2)]
+    search = search_for((BEARING.fitted,), tuple(SIGNATURE_OF))
+    twin = [
+        max(
+            twins.signature_teeth(each, shaft_hz, orders, but_lone=True).sum(axis=0).max()
+            for each in views
+        )
+        for orders in np.split(search.orders, search.starts[1:])
+    ]
+    assert list(signatures(views, shaft_hz, search).values()) == pytest.approx(twin, abs=1e-9)
+
+
+@SPECTRA
+def test_the_hum_signature_matches_its_twin(seed, count, shaft_hz):
+    lines, orders = lines_of(spiky(seed, count), 1.0, shaft_hz), steps_between(3, 5)
+    lesser = twins.signature_teeth(lines, shaft_hz, orders, but_lone=False)[:2]
+    twin = 1.5 * lesser.sum(axis=0).max()
+    assert hum_signature(lines, shaft_hz, orders) == pytest.approx(twin, abs=1e-9)
+
+
+@SPECTRA
+def test_the_scores_of_the_shafts_combs_match_their_twin(seed, count, shaft_hz):
+    tones, beats = (lines_of(spiky(seed + each, count), 1.0, shaft_hz) for each in range(2))
+    combs = Combs([ChannelLines(tones, beats)], 0.8 * shaft_hz, 1.2 * shaft_hz)
+    assert combs.scores == pytest.approx(twins.shaft_scores(tones, beats, combs.hz), abs=1e-9)
 
 
 @pytest.mark.parametrize("hz", [100.0, 100.25, 100.5, 100.8])

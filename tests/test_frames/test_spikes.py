@@ -12,7 +12,8 @@ def noise(seed=0):
 
 
 def mended(samples):
-    return spikes.without_spikes(samples, {"peak_to_peak": np.ptp(samples), "std": samples.std()})
+    mean, std = samples.mean(), samples.std()
+    return spikes.without_spikes(samples, mean, std, np.ptp(samples), abs(samples - mean).argmax())
 
 
 @pytest.mark.parametrize("places", [[5], [0, 3199], [700, 701], [90, 410, 1333, 2900, 3011]])
