@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from agent.time_units import DAY_S, HOUR_S, MINUTE_S, WEEK_S, YEAR_S
+
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it begins with.
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,12 +34,12 @@ _UNIT_SECONDS = {
     for units, seconds in (
         ("ms", 1e-3),
         ("s sec secs second seconds", 1),
-        ("m min mins minute minutes", 60),
-        ("h hr hrs hour hours", 3600),
-        ("d day days", 86_400),
-        ("w wk week weeks", 7 * 86_400),
-        ("mo month months", 365.25 / 12 * 86_400),
-        ("y yr yrs year years", 365.25 * 86_400),
+        ("m min mins minute minutes", MINUTE_S),
+        ("h hr hrs hour hours", HOUR_S),
+        ("d day days", DAY_S),
+        ("w wk week weeks", WEEK_S),
+        ("mo month months", YEAR_S / 12),
+        ("y yr yrs year years", YEAR_S),
     )
     for unit in units.split()
 }
@@ -131,11 +133,11 @@ def _plain_digits(text: str) -> str:
 
 def duration(seconds: float) -> str:
     """Return a span of time as one would say it: 45 min, 3.5 h, 12 days."""
-    for limit, unit_s, unit in ((90, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
+    for limit, unit_s, unit in ((90, 1, "s"), (7200, MINUTE_S, "min"), (2 * DAY_S, HOUR_S, "h")):
         if seconds < limit:
             return _amount(seconds / unit_s, unit)
-    days = seconds / 86_400
-    return _amount(days, "days") if days < 730 else _amount(days / 365.25, "years")
+    days = seconds / DAY_S
+    return _amount(days, "days") if days < 730 else _amount(seconds / YEAR_S, "years")
 
 
 def _amount(value: float, unit: str) -> str:

@@ -5,8 +5,7 @@ The advice is general practice. It gives no life figure, for the alert's own tex
 
 from agent.bearing import Fault
 from agent.messages import RemainingLife, Severity, Status
-
-_DAY_S = 86_400.0
+from agent.time_units import DAY_S, WEEK_S
 
 _BEARING_CHECKS: dict[Fault | None, str] = {
     "outer_race": "Feel the housing for heat, and look for metal in the grease. When the bearing "
@@ -72,9 +71,9 @@ def _for_bearing(is_critical: bool, status: Status) -> str:
             "Inspect the machine now, and stop it at the first safe moment. Stop it at once if "
             "the bearing is hot or loud."
         )
-    elif shortest_s is not None and shortest_s < _DAY_S:
+    elif shortest_s is not None and shortest_s < DAY_S:
         when = "Inspect the machine now, get a spare bearing, and plan an early stop."
-    elif status.fault == "cage" or (shortest_s is not None and shortest_s < 7 * _DAY_S):
+    elif status.fault == "cage" or (shortest_s is not None and shortest_s < WEEK_S):
         when = "Inspect the machine within a day, get a spare bearing, and plan an early stop."
     elif _stop_is_too_late(rul):
         when = "Inspect the machine within a week, get a spare bearing, and plan an early stop."

@@ -4,10 +4,9 @@ import numpy as np
 from msgspec import Struct
 
 from agent.numerics import Floats
+from agent.time_units import HOUR_S, WEEK_S
 
-HOUR_S = 3600.0
 WEEK_HOURS = 168
-WEEK_S = WEEK_HOURS * HOUR_S
 NEW_WEEK_WEIGHT = 1 / 3  # One holiday does not undo a habit, and a new shift shows in a month.
 OFF_HOURS_SHARE = 0.6  # A machine that runs for two hours with less than this is working overtime.
 

@@ -17,11 +17,12 @@ from agent.prognosis.model import Model
 from agent.prognosis.observation import Observation
 from agent.prognosis.planning import failure_risk, with_dates
 from agent.settings.schema import PlanningSettings, SensorSettings
+from agent.time_units import DAY_S
 
 __all__ = ["Forecast", "Observation"]
 
 # These two choose a caveat, and never move the curve.
-FIRST_LOOK_S = 86_400.0  # Damage that was found, and watched for less, has shown no pace yet.
+FIRST_LOOK_S = DAY_S  # Damage that was found, and watched for less, has shown no pace yet.
 COLLAPSE_SURGE = math.log(1.3)
 
 _BEARING_INDICATORS = ("kurtosis", *SIGNATURE_INPUTS, *BANDS)

@@ -21,6 +21,11 @@ from agent.settings.schema import SensorSettings
 FORMAT_VERSION = 2
 RANGE_MARGIN = 0.1  # Of the training range's size, before an input counts as outside it.
 
+TARGET_WORDS: dict[Target, str] = {
+    "end_of_life": "the time to failure",
+    "onset": "the time to first symptoms",
+}
+
 Kind = Literal["wear", "cox", "gbsa", "rsf", "mtlr", "bnnsurv"]
 Predictor = Callable[[Floats], Curve]
 
@@ -67,7 +72,8 @@ class Header(Struct, frozen=True, kw_only=True):
 
     @property
     def description(self) -> str:
-        return f"{self.kind} model for {self.target}{'' if self.calibrated else ', not calibrated'}"
+        doubt = "" if self.calibrated else ", not calibrated"
+        return f"the {self.kind} model of {TARGET_WORDS[self.target]}{doubt}"
 
 
 def describe_inputs(names: list[str]) -> list[Input]:

@@ -12,10 +12,11 @@ from agent.prognosis.duty import Duty
 from agent.prognosis.wording import percent
 from agent.settings.schema import PlanningSettings
 from agent.text import duration, iso_time
+from agent.time_units import YEAR_S
 
 DEFAULT_RISK = 0.2
 EARLIEST_DATE_S = 946_684_800.0  # The year 2000. An earlier time was counted from zero.
-FURTHEST_DATE_S = 5 * 365 * 86_400.0  # From now. Nobody plans a repair for later than this.
+FURTHEST_DATE_S = 5 * YEAR_S  # From now. Nobody plans a repair for later than this.
 
 _NO_PLAN = frozenset(("learning", "too_early", "model_in_doubt"))  # Caveats.
 _NO_DATES = dict.fromkeys(("duty", "act_by", "act_by_risk", "next_stop", "next_stop_survival"))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from agent.messages import ALARMS, Condition, RemainingLife, Status
 from agent.text import duration
+from agent.time_units import YEAR_S
 
-YEAR_S = 365.25 * 86_400
 LONGEST_DAMAGED_S = YEAR_S  # The runs behind the estimates last weeks at most.
 LONGEST_SOUND_S = 20 * YEAR_S  # Grease and seals give out long before a rating of more.
 

@@ -57,11 +57,16 @@ def _speeds_rpm(sensor: SensorSettings) -> tuple[float, ...]:
     return sensor.speed_range_rpm or ((sensor.nominal_rpm,) if sensor.nominal_rpm else ())
 
 
+def _label(bearing: FittedBearing) -> str:
+    """One with no name or designation is called `bearing`, with its place if there are more."""
+    return re.sub(r"^bearing(?=( \(\d+\))?$)", "unnamed", bearing.name)
+
+
 def _say_frequencies(settings: Settings) -> None:
     rows = [
         [
             sensor.id,
-            bearing.name + ", estimated" * bearing.estimated,
+            _label(bearing) + ", estimated" * bearing.estimated,
             f"{rpm:g}",
             *(
                 f"{order * rpm / 60:.{1 if bearing.estimated else 2}f}"
@@ -82,8 +87,8 @@ def _bearings(sensor: SensorSettings) -> Iterator[str]:
     if not sensor.bearings:
         yield "bearing: none given, so a fault in a waveform is reported by its order"
     for given, bearing in zip(sensor.described_bearings, sensor.bearings, strict=True):
-        is_plain = bearing.name in ("bearing", given.designation)
-        names = filter(None, ("bearing", None if is_plain else bearing.name, given.designation))
+        label = _label(bearing).removeprefix("unnamed").strip()
+        names = dict.fromkeys(filter(None, ("bearing", label, given.designation)))
         turning = ", outer ring turning" * (given.turning_ring == "outer")
         geared = f", at {given.speed_ratio:.4g} times the speed" * (given.speed_ratio != 1)
         yield f"{' '.join(names)}{turning}{geared}: {bearing.origin}"

@@ -8,6 +8,7 @@ import typer
 
 from agent.bearing import Fault
 from agent.settings.schema import Settings
+from agent.time_units import DAY_S
 from bearingwatch.commands.options import one_of
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ Events = Annotated[
 
 def period_of(days: float, speed: float | None) -> "Period":
     """Return the days to send at this speed, with shifts by this computer's clock."""
-    from simulator.plant.shifts import DAY_S, Period
+    from simulator.plant.shifts import Period
     from simulator.replay import backdated_s
 
     return Period(backdated_s(time.time(), days * DAY_S, speed), days, time.localtime().tm_gmtoff)
@@ -77,7 +78,7 @@ class Wish:
 
         from simulator.plant.drawing import draw_machine, fitted, with_fault
         from simulator.plant.life import MachineLife
-        from simulator.plant.shifts import DAY_S, SHIFTS
+        from simulator.plant.shifts import SHIFTS
 
         seed = int(np.random.default_rng([self.seed, number]).integers(2**32))
         sends, tells = self.sends or "waveforms", self.tells or "frame"

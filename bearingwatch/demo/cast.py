@@ -10,10 +10,11 @@ from msgspec import structs
 from agent.bearing import Bearing
 from agent.errors import RecordingError
 from agent.settings.schema import SensorSettings
+from agent.time_units import DAY_S, HOUR_S
 from bearingwatch.terminal import say, track
 from simulator.plant.life import MachineLife
 from simulator.plant.machines import Damage, LoadChange, Machine, Point, Unbalance
-from simulator.plant.shifts import DAY_S, HOUR_S, SHIFTS, Period, Shifts
+from simulator.plant.shifts import SHIFTS, Period, Shifts
 from simulator.publisher import Shot
 from simulator.recordings.discovery import find_runs
 from simulator.replay import Replay, machine_shots, side_by_side

@@ -1,5 +1,6 @@
 """Tell what the agent publishes during the demo, as it arrives."""
 
+import json
 from collections.abc import Mapping
 
 from rich.text import Text
@@ -8,8 +9,9 @@ from agent.messages import ALARMS, Alert, Status, read_message
 from agent.mqtt.session import Session
 from agent.prognosis.wording import shown_life
 from agent.text import iso_time
+from agent.topics import Topics
 from bearingwatch.terminal import say, say_indented, say_table
-from bearingwatch.terminal.messages import state_text, when
+from bearingwatch.terminal.messages import findings, state_text, when
 
 NEWS_EVERY = 48  # Frames, under an alarm.
 
@@ -47,6 +49,9 @@ class Commentary:
                 say()
                 say(f"{self._titles[status.sensor]}: {life.headline}.")
                 say(life.plan)
+                fields = json.dumps({"condition": status.condition, "fault": status.fault})
+                say(f"Programs read this on {Topics().sensor(status.sensor, 'status')}:", "dim")
+                say_indented(f"{fields[:-1]}, ...}}")
 
     def _tell_causes(self, until: str) -> None:
         while self._causes and self._causes[0][0] <= until:
@@ -79,5 +84,5 @@ class Commentary:
 
 
 def _finding(status: Status) -> str:
-    damage = (status.fault or "damage") if status.condition in ALARMS else "no damage seen"
-    return ", ".join([damage, *(notice.kind for notice in status.notices)])
+    unnamed = "damage" if status.condition in ALARMS else "no damage seen"
+    return ", ".join([unnamed] * (status.fault is None) + findings(status))

@@ -15,7 +15,7 @@ from agent.prognosis.wording import shown_life
 from agent.text import natural_key, printable, spreadsheet_text
 from bearingwatch.site.survey import Sighting, Survey
 from bearingwatch.terminal import console, say, say_json, say_table
-from bearingwatch.terminal.messages import state_text, when
+from bearingwatch.terminal.messages import findings, state_text, when
 
 _FIRST_TO_GO = ("Area", "Last status", "Name", "mm/s", "Act by")  # On a narrow terminal.
 _WRAPS_AT = 24  # Characters. A longer cell may take a second line.
@@ -84,13 +84,12 @@ def remarks(found: Survey) -> Iterator[str]:
 def _cells(sighting: Sighting) -> dict[str, str | Text]:
     status, planned = sighting.status, triage.planned_life(sighting.status)
     velocity = triage.present_velocity_mm_s(status)
-    findings = filter(None, (status.fault, *(each.kind for each in status.notices)))
     return {
         "Sensor": status.sensor,
         "Name": status.name or "",
         "Area": status.area or "",
         "State": _state(sighting),
-        "Finding": ", ".join(findings),
+        "Finding": ", ".join(findings(status)),
         "mm/s": "" if velocity is None else f"{velocity:.1f} {status.iso_zone or ''}",
         "Life": shown_life(status).headline if triage.has_bearing_alarm(status) else "",
         "Act by": when(planned.act_by) if planned and planned.act_by else "",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.time_units import DAY_S
 from bearingwatch.terminal import track
 from benchmarks.common import report
 from benchmarks.detection.cases import Arrival, Case, Trace, Verdict
@@ -15,7 +16,7 @@ from benchmarks.detection.contenders import CONTENDERS, Contest
 from simulator.plant.drawing import draw_machine
 from simulator.plant.life import MachineLife
 from simulator.plant.machines import Damage, Sends, Tells
-from simulator.plant.shifts import DAY_S, SHIFTS, Period
+from simulator.plant.shifts import SHIFTS, Period
 from simulator.synthetic.lives import BEARING_FAULTS
 from trainer.workers import Workers
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.bearing import CATALOGUE, Fault
 from agent.settings.schema import SensorSettings
+from agent.time_units import DAY_S
 from simulator.plant.machines import (
     SEARCHED_SPEEDS,
     Damage,
@@ -20,7 +21,7 @@ from simulator.plant.machines import (
     Unbalance,
 )
 from simulator.plant.operation import IDLE_SPEED, operate
-from simulator.plant.shifts import DAY_S, SHIFTS, Period
+from simulator.plant.shifts import SHIFTS, Period
 from simulator.synthetic.vibration import Rig
 
 FAULT_SHARE, LONGEST_FAULT_DAYS = 0.3, 30.0  # How much of a period's end a fault takes up.

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from agent.numerics import Flags, Floats
+from agent.time_units import DAY_S, HOUR_S
 from simulator.plant.machines import LoadChange, Machine
-from simulator.plant.shifts import DAY_S, HOUR_S, Period
+from simulator.plant.shifts import Period
 
 IDLE_SPEED = 0.55  # Of the full speed, for a machine on a drive.
 SLIP_AT_FULL_LOAD = 0.015  # An induction motor's.

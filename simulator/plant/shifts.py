@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.numerics import Flags, Floats, Integers
+from agent.time_units import DAY_S, HOUR_S
 
-HOUR_S, DAY_S = 3600.0, 86_400.0
 EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday, and Monday is 0.
 
 # Days of the year, from 0: the new year, the first of May, a summer shutdown, and the year's end.

@@ -11,9 +11,9 @@ import numpy as np
 from agent.bearing import Fault
 from agent.numerics import Floats
 from agent.settings.units import GRAVITY_MM_S2
+from agent.time_units import DAY_S
 from simulator.plant.machines import Damage, Machine, Remount, Unbalance
 from simulator.plant.operation import Operation, drift
-from simulator.plant.shifts import DAY_S
 from simulator.synthetic.lives import KNOCK, SPEED_EXPONENT, Growth
 
 WANDER_S = 3 * DAY_S

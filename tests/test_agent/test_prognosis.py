@@ -11,15 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import structs
 
-from agent.prognosis.duty import WEEK_S, Duty
+from agent.prognosis.duty import Duty
 from agent.prognosis.forecast import Forecast, Observation
 from agent.prognosis.model_file import load_model
 from agent.prognosis.planning import failure_risk
 from agent.prognosis.wording import life_summary, life_text
 from agent.settings.schema import PlanningSettings, SensorSettings
+from agent.time_units import DAY_S, HOUR_S, WEEK_S
 from tests.harness.fleets import FAILING
 
-HOUR_S, DAY_S = 3600.0, 86_400.0
 MONDAY_S = datetime(2025, 3, 3, tzinfo=UTC).timestamp()
 BARE = SensorSettings(id="pump")
 RATED = structs.replace(FAILING.settings(), load_kn=1.0)

@@ -35,6 +35,12 @@ def test_check_asks_once_for_the_frame_that_the_lowest_speed_needs(tmp_path):
     ]
 
 
+def test_check_says_that_a_bearing_has_no_name(tmp_path):
+    entry = "{id: fan, bearing: {bpfo: 3.1, bpfi: 4.9}, shaft_rpm: 1500}"
+    (tmp_path / "bearingwatch.yaml").write_text(f"sensors: [{entry}]")
+    assert command("check", cwd=tmp_path).stdout.splitlines()[2].split()[:2] == ["fan", "unnamed"]
+
+
 def test_a_name_is_shown_whatever_the_locale(tmp_path):
     config = write_config(tmp_path, "mqtt://127.0.0.1:1", {"id": "Lüfter"})
     plain = os.environ | {"PYTHONIOENCODING": "ascii"}

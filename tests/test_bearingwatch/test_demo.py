@@ -4,8 +4,9 @@ from agent.messages import ALARMS
 from agent.monitor.machines import Machines
 from agent.monitor.monitor import Monitor
 from agent.operating.context import Context
+from agent.time_units import DAY_S
 from bearingwatch.demo.cast import DAYS, plant_lives
-from simulator.plant.shifts import DAY_S, Period
+from simulator.plant.shifts import Period
 from tests.harness.agents import cli
 
 

@@ -65,6 +65,7 @@ def test_status_lists_the_worst_first_and_marks_a_lost_gateway(site):
     shown = command("status", "--broker", site)
     table = shown.stdout
     assert ("No status has come yet for mill." in table, shown.stderr) == (True, "")
+    assert "outer race" in table
     for words in ("critical, stopped", "lost, was healthy", "acknowledged by Ana", "fans is lost"):
         assert words in table
 

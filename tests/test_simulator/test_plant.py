@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from agent.indicators.reading import measure
+from agent.time_units import HOUR_S
 from simulator.plant.drawing import draw_machine, fitted, with_fault
 from simulator.plant.life import MachineLife
 from simulator.plant.machines import Damage, LoadChange, Machine, Point, Remount, Temper, Unbalance
-from simulator.plant.shifts import HOUR_S, SHIFTS, Period, Shifts
+from simulator.plant.shifts import SHIFTS, Period, Shifts
 from simulator.synthetic.lives import BEARING_FAULTS, Episode, SyntheticBearing
 from simulator.synthetic.vibration import Rig, impacts
 

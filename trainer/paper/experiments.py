@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.errors import TrainingError
 from agent.prognosis.model import Kind
+from agent.time_units import MINUTE_S
 from trainer.data.rows import Rows, censored_at_random, rows_of, shared_features
 from trainer.models.recipe import SIZES, Recipe
 from trainer.paper.events import Subject
@@ -17,7 +18,6 @@ from trainer.paper.published import CONDITIONS, FOLDS, Condition
 from trainer.workers import Workers
 
 BASELINES = ("km", "lasso")
-MINUTE_S = 60.0
 
 Split = Literal["shuffled", "held_out"]
 

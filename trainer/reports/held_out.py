@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import NullFormatter
 
+from agent.prognosis.model import TARGET_WORDS
+from agent.time_units import DAY_S, HOUR_S, MINUTE_S
 from trainer.data.lives import counted
 from trainer.reports.document import (
     BLUE,
@@ -65,7 +67,7 @@ def summary(evaluation: Evaluation) -> list[str]:
         )
     else:
         scope = (
-            f"The {recipe.kind} model for {recipe.target}, on {bearings} held out "
+            f"The {recipe.kind} model of {TARGET_WORDS[recipe.target]}, on {bearings} held out "
             f"{'by rig ' * (evaluation.hold_out == 'rig')}in {evaluation.folds} folds."
         )
     if evaluation.overall["constant"]:
@@ -154,7 +156,13 @@ def write_report(evaluation: Evaluation, path: Path, notes: Sequence[str]) -> No
 
 def _unit(evaluation: Evaluation) -> tuple[float, str]:
     longest_s = max(each.truth.time[0] for each in evaluation.bearings)
-    return (60, "min") if longest_s < 2e5 else (3600, "h") if longest_s < 4e6 else (86_400, "days")
+    return (
+        (MINUTE_S, "min")
+        if longest_s < 2e5
+        else (HOUR_S, "h")
+        if longest_s < 4e6
+        else (DAY_S, "days")
+    )
 
 
 def _heading(label: str, name: str, unit: tuple[float, str]) -> str:

@@ -5,9 +5,10 @@ from itertools import product
 import numpy as np
 
 from agent.numerics import Floats
+from agent.time_units import MINUTE_S
 from trainer.data.rows import censored_at_random
 from trainer.models.baselines import kaplan_meier
-from trainer.paper.experiments import BASELINES, MINUTE_S, Cell, Dataset, Reproduction
+from trainer.paper.experiments import BASELINES, Cell, Dataset, Reproduction
 from trainer.paper.folds import curve_times_s
 from trainer.reports.document import BLUE, GREEN, GREY, INK, ORANGE, Plot, panels, rendered
 from trainer.reports.paper_tables import MODEL_NAMES

@@ -10,9 +10,10 @@ from agent.messages import RemainingLife
 from agent.page import signals, spectra, trends
 from agent.page.facts import Event, FaultLine
 from agent.page.report.markup import Markup, tag
-from agent.page.report.plot import DAY_S, Plot, linear_ticks, time_ticks, when
+from agent.page.report.plot import Plot, linear_ticks, time_ticks, when
 from agent.storage.series import HIGH, LOW, NORMAL, SERIES, STATES, Series
 from agent.storage.waveform import Waveform
+from agent.time_units import DAY_S
 
 HALF, WHOLE, TALL = (460, 190), (960, 250), (960, 330)
 MARKED_HARMONICS = 5

@@ -8,11 +8,11 @@ import numpy as np
 
 from agent.page.report.markup import Markup, tag
 from agent.text import duration
+from agent.time_units import DAY_S
 
 FIRST_DATE_S = datetime(2001, 1, 1, tzinfo=UTC).timestamp()  # An earlier time is an elapsed one.
 LEFT, RIGHT, TOP, BOTTOM = 54, 14, 30, 22
 ROW, LETTER = 13, 6.8
-DAY_S = 86_400
 
 Range = tuple[float, float]
 Ticks = list[tuple[float, str]]

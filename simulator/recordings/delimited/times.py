@@ -9,6 +9,7 @@ from agent.frames.limits import EARLIEST_DATE_S
 from agent.frames.stamps import DAY_AND_MONTH, DateOrder, parse_time, time_of_day_s
 from agent.numerics import Floats
 from agent.text import quoted
+from agent.time_units import DAY_S
 from simulator.recordings.counting import is_counting
 from simulator.recordings.delimited.cells import is_missing
 from simulator.recordings.delimited.table import Table
@@ -16,7 +17,6 @@ from simulator.recordings.headers import Header, read_header
 
 log = logging.getLogger(__name__)
 
-DAY_S = 86_400
 
 _SPREADSHEET_1970 = 25_569  # A spreadsheet counts days from 1900.
 _SPREADSHEET_DAYS = (32_874, 58_440)  # 1990 to 2060.
