@@ -64,7 +64,7 @@ def shaking_of(signals: dict[str, Signal], shaft_hz: float) -> Shaking | None:
     turns, count = shaft_hz / spectra[0].bin_hz, len(spectra[0].bins)
     if turns < FEWEST_TURNS or (HARMONICS + 0.5) * turns >= count:
         return None
-    edges = _harmonic_edges(round(turns, 1))
+    edges = _harmonic_edges(round(10 * turns) / 10)
     # Each row holds the first harmonic, the gap to the second, the second, and so on.
     rows = [mean_square_velocities(each, edges) for each in spectra]
     squares = [sum(column) for column in zip(*rows, strict=True)]

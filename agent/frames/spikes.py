@@ -46,7 +46,6 @@ def without_spikes(
     around = np.setdiff1d(np.clip(spikes[:, None] + _BESIDE, 0, len(samples) - 1), spikes)
     mended = samples.copy()
     mended[spikes] = np.interp(spikes, around, samples[around])
-    mended.flags.writeable = False
     return mended
 
 

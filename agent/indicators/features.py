@@ -1,11 +1,12 @@
 """The twelve time-domain features of RULSurv, and what the same passes tell about the sensor."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agent.numerics import Floats, Integers, brief_kernel
+from agent.numerics import Floats, Integers, finite_kernel, kernel_part
 
 # A model file carries these definitions, and is refused if they ever differ.
 FEATURES = {
@@ -38,57 +39,91 @@ class Waveform(NamedTuple):
     farthest: int  # Where the first sample that is farthest from the mean is.
 
 
-def time_features(samples: Floats) -> tuple[dict[str, float], Waveform]:
-    """Return the FEATURES of one channel of a frame. A ratio to zero is given as zero."""
-    ends = np.empty(2, np.float32)
-    repeats = _extremes(samples.view(np.int32), ends.view(np.int32))
-    low, high = ends.tolist()
-    mean, absolute_mean, root_mean = _means(samples)
-    std = skewness = kurtosis = entropy = 0.0
-    at_rails, levels, farthest = 1.0, 1, 0
-    if high - low > _TINY_G:
-        std, skewness, kurtosis, at_rails, farthest = _moments(samples, low, high, mean)
-        counts, bins = np.zeros(ENTROPY_BINS, np.uint32), np.empty(_BLOCK, np.uint32)
-        entropy, levels = _entropy(samples, low, high, counts, bins)
-    rms = math.hypot(std, mean)
-    peak = max(-low, high)
+class _Figures(NamedTuple):
+    """What the passes over one channel find. The kernel fills a record with the same fields."""
+
+    low: float
+    high: float
+    mean: float
+    absolute_mean: float
+    root_mean: float  # mean sqrt|x|
+    std: float
+    skewness: float
+    kurtosis: float
+    entropy: float
+    at_rails: float
+    longest_hold: float
+    levels: int
+    farthest: int
+
+
+_RECORD = np.dtype(list(get_type_hints(_Figures).items()))
+
+
+def time_features(channels: Floats) -> list[tuple[dict[str, float], Waveform]]:
+    """Return the FEATURES of each row of samples. A ratio to zero is given as zero."""
+    records = np.zeros(len(channels), _RECORD)
+    _passes(channels, np.empty(ENTROPY_BINS, np.uint32), np.empty(_BLOCK, np.uint32), records)
+    return [_features(_Figures(*each)) for each in records.tolist()]
+
+
+def _features(own: _Figures) -> tuple[dict[str, float], Waveform]:
+    rms, peak = math.hypot(own.std, own.mean), max(-own.low, own.high)
+    absolute_mean = own.absolute_mean
     features = {
         "absolute_mean": absolute_mean,
-        "std": std,
-        "skewness": skewness,
-        "kurtosis": kurtosis,
-        "entropy": entropy,
+        "std": own.std,
+        "skewness": own.skewness,
+        "kurtosis": own.kurtosis,
+        "entropy": own.entropy,
         "rms": rms,
         "peak": peak,
-        "peak_to_peak": high - low,
+        "peak_to_peak": own.high - own.low,
         "crest": peak / rms if rms else 0.0,
-        "clearance": peak / root_mean**2 if root_mean else 0.0,
+        "clearance": peak / own.root_mean**2 if own.root_mean else 0.0,
         "shape": rms / absolute_mean if absolute_mean else 0.0,
         "impulse": peak / absolute_mean if absolute_mean else 0.0,
     }
-    return features, Waveform(mean, at_rails, _longest_hold(samples, repeats), levels, farthest)
+    return features, Waveform(own.mean, own.at_rails, own.longest_hold, own.levels, own.farthest)
 
 
-@brief_kernel
-def _extremes(bits: Integers, ends: Integers) -> int:
-    """Put the minimum and the maximum in `ends`, and return how many samples equal the one before.
+@finite_kernel
+def _passes(channels: Floats, counts: Integers, bins: Integers, records: NDArray[Any]) -> None:
+    """Fill in each channel's record, which starts as zeros."""
+    for row in range(len(channels)):
+        samples, own = channels[row], records[row]
+        low, high, repeats = _extremes(samples)
+        own["low"], own["high"], own["longest_hold"] = low, high, _longest_hold(samples, repeats)
+        own["mean"], own["absolute_mean"], own["root_mean"] = _means(samples)
+        own["at_rails"], own["levels"] = 1.0, 1
+        if high - low > _TINY_G:
+            moments = _moments(samples, low, high, own["mean"])
+            own["std"], own["skewness"], own["kurtosis"], own["at_rails"], own["farthest"] = moments
+            own["entropy"], own["levels"] = _entropy(samples, low, high, counts, bins)
+
+
+@kernel_part
+def _extremes(samples: Floats) -> tuple[float, float, np.int32]:
+    """Return the minimum, the maximum, and how many samples equal the one before.
 
     Integer comparisons vectorise where float ones do not. A float's bits sort like the float
     once those of a negative number are flipped, and flipping them again brings it back.
     """
     low, high = np.int32(2**31 - 1), np.int32(-(2**31))
-    for index in range(len(bits)):
-        key = np.int32(bits[index] ^ ((bits[index] >> 31) & 0x7FFFFFFF))
+    for index in range(len(samples)):
+        bits = np.float32(samples[index]).view(np.int32)
+        key = np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
         low, high = min(low, key), max(high, key)
     repeats = np.int32(0)
-    later = bits[1:]
+    later = samples[1:]
     for index in range(len(later)):
-        repeats = np.int32(repeats + (later[index] == bits[index]))
-    ends[0], ends[1] = low ^ ((low >> 31) & 0x7FFFFFFF), high ^ ((high >> 31) & 0x7FFFFFFF)
-    return int(repeats)
+        repeats = np.int32(repeats + (later[index] == samples[index]))
+    lowest = np.int32(low ^ ((low >> 31) & 0x7FFFFFFF)).view(np.float32)
+    highest = np.int32(high ^ ((high >> 31) & 0x7FFFFFFF)).view(np.float32)
+    return np.float64(lowest), np.float64(highest), repeats
 
 
-@brief_kernel
+@kernel_part
 def _means(samples: Floats) -> tuple[float, float, float]:
     count, origin = len(samples), samples[0]
     total = absolute = root = 0.0
@@ -106,10 +141,10 @@ def _means(samples: Floats) -> tuple[float, float, float]:
     return origin + total / count, absolute / count, root / count
 
 
-@brief_kernel
+@kernel_part
 def _moments(
     samples: Floats, low: float, high: float, mean: float
-) -> tuple[float, float, float, float, int]:
+) -> tuple[float, float, float, float, np.int32]:
     """Return std, skewness and kurtosis, and `at_rails` and `farthest` of a Waveform."""
     count = len(samples)
     centre, scale = np.float32(mean), np.float32(1 / (high - low))
@@ -134,14 +169,16 @@ def _moments(
         rails += float(block_rails) / count
     spread = math.sqrt(second)
     skewness, kurtosis = third / (second * spread), fourth / (second * second)
-    return spread * (high - low), skewness, kurtosis, rails, int(farthest)
+    return spread * (high - low), skewness, kurtosis, rails, farthest
 
 
-@brief_kernel
+@kernel_part
 def _entropy(
     samples: Floats, low: float, high: float, counts: Integers, bins: Integers
 ) -> tuple[float, int]:
-    """`counts` starts as zeros, and `bins` is room for one block."""
+    """`counts` is room for the histogram, and `bins` for one block."""
+    for index in range(ENTROPY_BINS):
+        counts[index] = 0
     floor, scale = np.float32(low), np.float32(ENTROPY_BINS / (high - low))
     last_bin = np.float32(ENTROPY_BINS - 1)
     for start in range(0, len(samples), _BLOCK):
@@ -159,8 +196,8 @@ def _entropy(
     return entropy, levels
 
 
-@brief_kernel
-def _longest_hold(samples: Floats, repeats: int) -> float:
+@kernel_part
+def _longest_hold(samples: Floats, repeats: np.int32) -> float:
     if repeats < len(samples) // 10:
         return 0.0
     longest = run = 1

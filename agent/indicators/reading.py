@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from agent.bearing import BANDS
 from agent.errors import FrameError
 from agent.frames import spikes
@@ -14,7 +16,7 @@ from agent.indicators.plan import USUAL_RPM, Plan, frame_plan
 from agent.indicators.signal import Signal, signal_of
 from agent.indicators.signatures import HUM_SIGNATURE, SIGNATURES, hum_signature, signatures
 from agent.indicators.survey import MeasureMemory
-from agent.numerics import Floats
+from agent.numerics import Floats, read_only
 from agent.operating.speed import Speed, stated_speed
 from agent.operating.speed_search import ChannelLines
 from agent.settings.schema import SensorSettings
@@ -126,18 +128,17 @@ def measure(
 def _waves(frame: Frame, places: list[int], rate_hz: float, warp: Warp | None) -> _Waves:
     """Pick the channels, take their features, and bridge their spikes."""
     is_all = places == list(range(len(frame.channels)))
-    samples, channels, had_spikes = frame.samples if is_all else frame.samples[places], {}, False
-    for row, place in enumerate(places):
-        own = frame.samples[place]
-        features, waveform = time_features(own)
-        mended = spikes.without_spikes(
-            own, waveform.mean_g, features["std"], features["peak_to_peak"], waveform.farthest
-        )
-        if mended is not None:
-            samples, had_spikes = samples.copy(), True
-            samples[row], (features, waveform) = mended, time_features(mended)
-        channels[frame.channels[place]] = features, waveform
-    samples.setflags(write=False)  # As a frame's are, so that each kernel compiles once.
+    samples = frame.samples if is_all else read_only(frame.samples[places])
+    found = time_features(samples)
+    mended = [
+        spikes.without_spikes(row, form.mean_g, own["std"], own["peak_to_peak"], form.farthest)
+        for row, (own, form) in zip(samples, found, strict=True)
+    ]
+    if had_spikes := any(each is not None for each in mended):
+        rows = [old if new is None else new for old, new in zip(samples, mended, strict=True)]
+        samples = read_only(np.array(rows))
+        found = time_features(samples)
+    channels = {frame.channels[place]: each for place, each in zip(places, found, strict=True)}
     return _Waves(samples, rate_hz, channels, warp, had_spikes)
 
 

@@ -61,10 +61,10 @@ def search_for(bearings: tuple[FittedBearing, ...], faults: tuple[Fault, ...]) -
 
 def signatures(spectra: list[Lines], shaft_hz: float, search: Search) -> dict[str, float]:
     """Return the highest signatures among the lines of a channel's envelope spectra."""
-    hz, best = search.orders * shaft_hz, np.zeros(len(search.names))
+    best = np.zeros(len(search.names))
     for lines in spectra:
-        teeth = lines.off_harmonics(shaft_hz, but_lone=True).comb(hz, _ORDERS, SMEAR)
-        _raise_to_sums(teeth, search.starts, best)
+        others = lines.off_harmonics(shaft_hz, but_lone=True)
+        _raise_to_sums(others.comb(search.orders, _ORDERS, SMEAR, shaft_hz), search.starts, best)
     return dict(zip(search.names, best.tolist(), strict=True))
 
 
@@ -75,7 +75,7 @@ def hum_signature(tones: Lines, shaft_hz: float, orders: Floats) -> float:
     The plain spectrum also holds other machines' tones, so the highest harmonic is left out, and
     the others stand for all three.
     """
-    teeth = tones.off_harmonics(shaft_hz).comb(orders * shaft_hz, _ORDERS, SMEAR)
+    teeth = tones.off_harmonics(shaft_hz).comb(orders, _ORDERS, SMEAR, shaft_hz)
     return _highest_lesser_sum(teeth) * HARMONICS / (HARMONICS - 1)
 
 

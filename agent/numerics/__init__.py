@@ -28,6 +28,13 @@ FINITE = REORDERING | {"nnan", "ninf"}
 cache_folders: set[str] = set()  # Where the kernels imported so far are kept once compiled.
 
 
+def read_only(samples: Floats) -> Floats:
+    """Return a view that cannot be written, as a frame's samples are, so a kernel compiles once."""
+    view = samples.view()
+    view.flags.writeable = False
+    return view
+
+
 def kernel(function: Function) -> Function:
     """Compile `function`, which may be given any numbers."""
     return _compile(function, REORDERING, nogil=True)

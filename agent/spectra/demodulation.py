@@ -79,7 +79,7 @@ def tones_view(spectrum: Spectrum, level_g: float, top_hz: float, shaft_hz: floa
         spectrum.bins[: math.ceil(top_hz / bin_hz) + 1], 2 / spectrum.sample_count
     )
     duration_s = spectrum.sample_count / spectrum.sample_rate_hz
-    band_hz = (0.0, round(len(amplitude_g) * bin_hz, 1))
+    band_hz = (0.0, round(10 * len(amplitude_g) * bin_hz) / 10)  # round(x, 1) is far slower.
     plain = EnvelopeSpectrum(amplitude_g, math.sqrt(2) * level_g, bin_hz, duration_s, band_hz)
     return view_of("tones", plain, shaft_hz)
 

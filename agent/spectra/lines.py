@@ -33,9 +33,11 @@ class Lines(NamedTuple):
     amplitude: Floats
     bin_hz: float
 
-    def comb(self, fundamentals_hz: Floats, orders: Floats, share: float) -> Floats:
+    def comb(
+        self, fundamentals: Floats, orders: Floats, share: float, unit_hz: float = 1.0
+    ) -> Floats:
         """Return the excess under each tooth, as (orders, fundamentals)."""
-        return highest_teeth((self,), fundamentals_hz, orders, share)
+        return highest_teeth((self,), fundamentals, orders, share, unit_hz)
 
     def near(self, hz: float, reach_hz: float) -> slice:
         """Return where the lines around a frequency are."""
@@ -48,22 +50,27 @@ class Lines(NamedTuple):
         A shaft's harmonics come together. With `but_lone`, one that stands over the two on each
         side is kept for as much as it does so, since it may be a fault that has fallen on it.
         """
-        orders = int(self.hz[-1] / shaft_hz) + 6 if len(self.hz) else 0
+        orders = int(self.hz.item(-1) / shaft_hz) + 6 if len(self.hz) else 0
         kept, least_hz = np.empty((3, len(self.hz))), SYNCHRONOUS_BINS * self.bin_hz
         count = _off_harmonics(*self[:3], shaft_hz, least_hz, but_lone, np.zeros(orders), kept)
         return Lines(kept[0, :count], kept[1, :count], kept[2, :count], self.bin_hz)
 
 
 def highest_teeth(
-    spectra: Iterable[Lines], fundamentals_hz: Floats, orders: Floats, share: float
+    spectra: Iterable[Lines],
+    fundamentals: Floats,
+    orders: Floats,
+    share: float,
+    unit_hz: float = 1.0,
 ) -> Floats:
     """Return the highest excess of any spectrum under each tooth, as (orders, fundamentals).
 
+    The fundamentals are multiples of `unit_hz`.
     A tooth reaches `share` of its frequency to each side, and counts less toward its edge.
     """
-    teeth = np.zeros((len(orders), len(fundamentals_hz)))
+    teeth = np.zeros((len(orders), len(fundamentals)))
     for hz, excess, _, bin_hz in spectra:
-        _comb(hz, excess, fundamentals_hz, orders, TOOTH_BINS * bin_hz, share, teeth)
+        _comb(hz, excess, fundamentals, unit_hz, orders, TOOTH_BINS * bin_hz, share, teeth)
     return teeth
 
 
@@ -90,14 +97,11 @@ def lines_of(amplitude: Floats, bin_hz: float, shaft_hz: float) -> Lines:
     return Lines(found[0, :count], found[1, :count], found[2, :count], bin_hz)
 
 
+@lru_cache(maxsize=32)
 def steps_between(low: float, high: float) -> Floats:
     """Return the fundamentals to try from `low` to `high`."""
-    return np.asarray(low * _steps(math.ceil(math.log(high / low) / COMB_STEP) + 1))
-
-
-@lru_cache(maxsize=32)
-def _steps(count: int) -> Floats:
-    return np.asarray(np.exp(COMB_STEP * np.arange(count)))
+    count = math.ceil(math.log(high / low) / COMB_STEP) + 1
+    return np.asarray(low * np.exp(COMB_STEP * np.arange(count)))
 
 
 @brief_kernel
@@ -183,6 +187,7 @@ def _comb(
     hz: Floats,
     excess: Floats,
     fundamentals: Floats,
+    unit_hz: float,
     orders: Floats,
     least: float,
     share: float,
@@ -191,7 +196,7 @@ def _comb(
     first = 0
     for row in range(len(orders)):
         for column in range(len(fundamentals)):
-            centre = orders[row] * fundamentals[column]
+            centre = orders[row] * (fundamentals[column] * unit_hz)
             reach = max(least, share * centre)
             while first > 0 and hz[first - 1] >= centre - reach:
                 first -= 1

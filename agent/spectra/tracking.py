@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.numerics import Floats
 from agent.spectra.lines import FEWEST_FLOOR_BINS, FLOOR_ORDERS, floor_of
-from agent.spectra.transforms import Spectrum, envelope_of, padded_length, spectrum_of
+from agent.spectra.transforms import Spectrum, beats_of, bins_of, magnitudes, padded_length
 
 OVERSAMPLING = 4  # Straight lines between samples then lose under a tenth at the top.
 FEWEST_PULSES = 3
@@ -41,8 +41,7 @@ def steadied(spectrum: Spectrum, warp: Warp) -> Spectrum:
     count = spectrum.sample_count
     fine = np.fft.irfft(spectrum.bins, 2 * OVERSAMPLING * len(spectrum.bins)) * OVERSAMPLING
     samples = _resampled(fine, np.interp(np.arange(count) / count, *warp) * count * OVERSAMPLING)
-    samples.flags.writeable = False  # As a frame's are, so that each kernel compiles once.
-    return spectrum_of(samples, 0.0, spectrum.sample_rate_hz)
+    return spectrum._replace(bins=bins_of(samples[None])[0])
 
 
 def read_tachometer(samples: Floats, pulses_per_turn: float) -> tuple[float, Warp] | None:
@@ -109,14 +108,12 @@ class _Sharpness:
         self._count = round(count / padded)
         rows = []
         for spectrum in spectra:
-            envelope = envelope_of(spectrum, band_hz)
-            beats = np.fft.rfft(envelope - envelope.mean(), round(len(envelope) * padded))
-            for bins in (spectrum.bins[:count], beats[:count]):
+            for bins in (spectrum.bins[:count], beats_of(spectrum, band_hz, count)):
                 floor = floor_of(np.abs(bins), round(FLOOR_ORDERS * shaft_hz / spectrum.bin_hz))
                 white = bins / (floor + np.float32(FAINTEST_FLOOR * np.abs(bins).max() + 1e-20))
                 rows.append(np.fft.irfft(white, round(OVERSAMPLING * self._length * padded)))
         self._series = np.array(rows, np.float32)
-        self._scale = np.float32(math.log(2) * OVERSAMPLING**2 * padded)  # Noise's power becomes 1.
+        self._scale = math.log(2) * OVERSAMPLING**2 * padded  # Noise's power becomes 1.
         self.angles = np.arange(self._length) / self._length
         waves = np.pi * np.arange(2, SHAPES + 1)[:, None]
         ramp = self.angles * (1 - self.angles) / 2
@@ -127,8 +124,9 @@ class _Sharpness:
 
     def __call__(self, sizes: Floats) -> float:
         places = self.times(sizes) * (OVERSAMPLING * self._length)
-        bins = np.fft.rfft(self._series.take((places + 0.5).astype(np.intp), axis=1, mode="clip"))
-        power = (np.abs(bins[:, : self._count]) ** 2 * self._scale).astype(np.float64).ravel()
+        bins = bins_of(self._series.take((places + 0.5).astype(np.intp), axis=1, mode="clip"))
+        heights = magnitudes(bins[:, : self._count].ravel(), math.sqrt(self._scale))
+        power = np.square(heights, dtype=np.float64)
         return float(power @ power) - self._noise
 
     def times(self, sizes: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 import rocket_fft
 from numpy.typing import NDArray
 
-from agent.numerics import Floats, Integers, brief_kernel, finite_kernel, kernel_part
+from agent.numerics import Floats, Integers, brief_kernel, finite_kernel, kernel_part, read_only
 from agent.settings.units import GRAVITY_MM_S2
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
@@ -23,8 +23,7 @@ SLOW_VELOCITY_BAND_HZ = (2.0, 1000.0)  # The same, for a shaft below SLOW_RPM.
 SLOW_RPM = 600.0
 
 _AXES = np.array([0])
-_NO_SAMPLES = np.empty((0, 0), np.float32)
-_NO_SAMPLES.flags.writeable = False  # As a frame's samples are, so that the kernel compiles once.
+_NO_SAMPLES = read_only(np.empty((0, 0), np.float32))
 
 
 class Spectrum(NamedTuple):
@@ -66,6 +65,13 @@ class _Band(NamedTuple):
     kept: int  # How much of that lies within the frame, and not in its padding.
     bin_hz: float
 
+    def reach(self, top_hz: float) -> int:
+        """Return how many bins of the envelope's spectrum lie up to `top_hz` and can be trusted."""
+        return max(min(math.ceil(top_hz / self.bin_hz) + 1, (self.stop - self.start) // 2), 1)
+
+
+_NO_BAND = _Band(start=0, stop=0, length=2, kept=2, bin_hz=1.0)
+
 
 @lru_cache(maxsize=256)
 def padded_length(count: int) -> int:
@@ -80,14 +86,14 @@ def spectra_of(
     band_hz: tuple[float, float],
     top_hz: float,
 ) -> list[tuple[Spectrum, EnvelopeSpectrum]]:
-    """Return what `spectrum_of` and `envelope_spectrum_of` would, for each row of samples.
+    """Return the spectrum of each row of samples, and what `envelope_spectrum_of` would for it.
 
     This is the bulk of a frame's work. It is one call without the GIL, so other threads can run.
     """
     rows, count = channels.shape
     bins = np.empty((rows, padded_length(count) // 2), np.complex64)
     band, duration_s = _band(count, sample_rate_hz, band_hz), count / sample_rate_hz
-    amplitudes_g, levels_g, _ = _demodulated(bins, band, top_hz, channels, means_g)
+    amplitudes_g, levels_g, _ = _demodulated(bins, band, band.reach(top_hz), channels, means_g)
     return [
         (
             Spectrum(bins[row], sample_rate_hz, count),
@@ -97,9 +103,11 @@ def spectra_of(
     ]
 
 
-def spectrum_of(samples: Floats, mean_g: float, sample_rate_hz: float) -> Spectrum:
-    """Transform one channel of a frame."""
-    return spectra_of(samples[None], [mean_g], sample_rate_hz, (0.0, 0.0), 0.0)[0][0]
+def bins_of(rows: Floats) -> Complexes:
+    """Return the one-sided Fourier transform of each row of float32 samples, as it is."""
+    bins = np.empty((len(rows), padded_length(rows.shape[1]) // 2), np.complex64)
+    _demodulated(bins, _NO_BAND, 1, read_only(rows), [0.0] * len(rows))
+    return bins
 
 
 def magnitudes(values: Complexes, scale: float) -> Floats:
@@ -109,10 +117,10 @@ def magnitudes(values: Complexes, scale: float) -> Floats:
     return found
 
 
-def envelope_of(spectrum: Spectrum, band_hz: tuple[float, float]) -> Floats:
-    """Return the magnitude of the analytic signal of one band, over the frame's duration."""
+def beats_of(spectrum: Spectrum, band_hz: tuple[float, float], count: int) -> Complexes:
+    """Return up to `count` bins of the transform of a band's envelope, with their phases."""
     band = _band(spectrum.sample_count, spectrum.sample_rate_hz, band_hz)
-    return _demodulated(spectrum.bins[None], band, 0.0)[2]
+    return _demodulated(spectrum.bins[None], band, min(count, band.length // 2))[2]
 
 
 def envelope_spectrum_of(
@@ -121,14 +129,14 @@ def envelope_spectrum_of(
     """Return the envelope spectrum of one band, from zero to `top_hz` or as far as it reaches."""
     bins, rate_hz, count = spectrum
     band = _band(count, rate_hz, band_hz)
-    amplitudes_g, (mean_g,), _ = _demodulated(bins[None], band, top_hz)
+    amplitudes_g, (mean_g,), _ = _demodulated(bins[None], band, band.reach(top_hz))
     return EnvelopeSpectrum(amplitudes_g[0], mean_g, band.bin_hz, count / rate_hz, band_hz)
 
 
 def velocity_rms_mm_s(spectrum: Spectrum, band_hz: tuple[float, float]) -> float:
     """Return the RMS velocity within a band, integrating in the frequency domain."""
-    start, stop = spectrum.bin_range(*band_hz)
-    return math.sqrt(mean_square_velocities(spectrum, np.array([start, stop]))[0])
+    edges = _band_edges(band_hz, spectrum.bin_hz, len(spectrum.bins))
+    return math.sqrt(mean_square_velocities(spectrum, edges)[0])
 
 
 def mean_square_velocities(spectrum: Spectrum, edges: Integers) -> list[float]:
@@ -146,6 +154,11 @@ def _bin_range(low_hz: float, high_hz: float, bin_hz: float, count: int) -> tupl
 
 
 @lru_cache(maxsize=256)
+def _band_edges(band_hz: tuple[float, float], bin_hz: float, count: int) -> Integers:
+    return np.array(_bin_range(*band_hz, bin_hz, count))
+
+
+@lru_cache(maxsize=256)
 def _band(sample_count: int, sample_rate_hz: float, band_hz: tuple[float, float]) -> _Band:
     padded = padded_length(sample_count)
     bin_hz = sample_rate_hz / padded
@@ -157,21 +170,20 @@ def _band(sample_count: int, sample_rate_hz: float, band_hz: tuple[float, float]
 def _demodulated(
     bins: Complexes,
     band: _Band,
-    top_hz: float,
+    count: int,
     channels: Floats = _NO_SAMPLES,
     means_g: Sequence[float] = (0.0,),
-) -> tuple[Floats, list[float], Floats]:
-    """Return the spectrum and the mean of each row's envelope, and the last envelope itself.
+) -> tuple[Floats, list[float], Complexes]:
+    """Return `count` amplitudes and the mean of each row's envelope, and the last one's bins.
 
     If `channels` are given, `bins` is first filled with their spectra.
     """
-    (rows, half), (start, stop, length, kept, bin_hz) = bins.shape, band
-    count = max(min(math.ceil(top_hz / bin_hz) + 1, (stop - start) // 2), 1)
+    (rows, half), (start, stop, length, kept, _) = bins.shape, band
     amplitudes, means = np.empty((rows, count), np.float32), np.array(means_g, np.float64)
     room, envelope = np.empty(half, np.complex64), np.empty(kept, np.float32)
-    twiddles = _twiddles(2 * half), _twiddles(length)
-    _transforms(channels, means, bins, start, stop, room, envelope, *twiddles, amplitudes)
-    return amplitudes, means.tolist(), envelope
+    beats, twiddles = np.empty(count, np.complex64), (_twiddles(2 * half), _twiddles(length))
+    _transforms(channels, means, bins, start, stop, room, envelope, beats, *twiddles, amplitudes)
+    return amplitudes, means.tolist(), beats
 
 
 @lru_cache(maxsize=16)
@@ -188,13 +200,16 @@ def _transforms(
     stop: int,
     room: Complexes,
     envelope: Floats,
+    beats: Complexes,
     twiddles: Complexes,
     envelope_twiddles: Complexes,
     amplitudes: Floats,
 ) -> None:
-    """Each envelope's mean takes the place of its channel's in `means`."""
-    half = len(envelope_twiddles)
-    analytic, packed, beats = room[: 2 * half], room[:half], room[half:][: amplitudes.shape[1]]
+    """Take each row from samples to `bins`, to `envelope`, to `beats` and to `amplitudes`.
+
+    Each envelope's mean takes the place of its channel's in `means`.
+    """
+    analytic, packed = room[: 2 * len(envelope_twiddles)], room[: len(envelope_twiddles)]
     for row in range(len(bins)):
         if len(channels):
             _pack(channels[row], means[row], room)

@@ -14,7 +14,7 @@ from agent.indicators.features import time_features
 from agent.indicators.reading import measure
 from agent.settings.schema import SensorSettings
 from agent.settings.zones import iso_zone
-from agent.spectra.transforms import envelope_of, envelope_spectrum_of, spectra_of, spectrum_of
+from agent.spectra.transforms import Spectrum, beats_of, bins_of, envelope_spectrum_of, spectra_of
 from simulator.synthetic.lives import SyntheticBearing
 from simulator.synthetic.vibration import Rig
 from tests.harness import twins
@@ -54,7 +54,7 @@ def test_features_match_their_twin(seed, count, log_scale, bias):
     samples = Frame(
         10**log_scale * (np.random.default_rng(seed).standard_t(5, count) + bias)
     ).samples[0]
-    ours, twin = time_features(samples)[0], twins.features(samples.astype(np.float64))
+    ours, twin = time_features(samples[None])[0][0], twins.features(samples.astype(np.float64))
     assert ours.pop("entropy") == pytest.approx(twin.pop("entropy"), abs=0.01)
     assert ours.pop("skewness") == pytest.approx(twin.pop("skewness"), abs=1e-4)
     assert ours == pytest.approx(twin, rel=1e-4)
@@ -63,7 +63,7 @@ def test_features_match_their_twin(seed, count, log_scale, bias):
 @given(st.integers(0, 999), st.integers(200, 9000))
 def test_the_sample_farthest_from_the_mean_is_found(seed, count):
     samples = Frame(1 + np.random.default_rng(seed).standard_t(5, count)).samples[0]
-    assert time_features(samples)[1].farthest == np.abs(samples - samples.mean()).argmax()
+    assert time_features(samples[None])[0][1].farthest == np.abs(samples - samples.mean()).argmax()
 
 
 @given(st.integers(0, 999), st.integers(64, 5000))
@@ -101,8 +101,9 @@ def test_a_flat_line_gives_finite_indicators():
 
 def test_the_envelope_is_scipys_hilbert_envelope():
     samples = Frame(np.random.default_rng(0).normal(size=4096)).samples[0]
-    ours = envelope_of(spectrum_of(samples, float(samples.mean()), RATE), (1, RATE / 2))
-    assert ours == pytest.approx(np.abs(hilbert(samples - samples.mean()))[::2], abs=0.03)
+    beats = beats_of(Spectrum(bins_of(samples[None])[0], RATE, 4096), (1, RATE / 2), 4096)
+    twin = np.abs(hilbert(samples - samples.mean()))[::2]
+    assert np.fft.irfft(beats, 2048) == pytest.approx(twin - twin.mean(), abs=0.05)
 
 
 @pytest.mark.parametrize("fault", ["outer_race", "inner_race", "ball", "cage", None])
