@@ -1,8 +1,7 @@
 """All that a machine does when well, and how a frame compares with it."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from msgspec import Struct, field
 
@@ -14,11 +13,10 @@ from agent.indicators.reading import Indicators
 
 LIGHT_WORK = math.log(1.5)  # Below the normal level.
 LIGHT_WORK_SHARE = 0.03
-LIGHT_WORK_SHIFTS = 14
 YOUNG_SHIFTS = 2
 
 
-class Rise(NamedTuple):
+class Rise(Struct, frozen=True):
     """How far an indicator is above the centre of its reference, in its logarithm."""
 
     sustained: float  # In all the recent frames.
@@ -29,8 +27,7 @@ class Rise(NamedTuple):
     centre: float  # At this frame's operating point.
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(Struct, frozen=True, kw_only=True):
     """A frame beside the baseline. An indicator that has no reference yet has no rise."""
 
     channels: dict[str, Indicators]
@@ -39,8 +36,14 @@ class Comparison:
     level: float  # The sustained level's logarithm, as it would be in the first operating mode.
     has_started: bool  # The machine was at rest just before.
     has_light_work: bool
+    may_run_faster: bool  # Its speed is not known, and it has not yet been watched for a week.
     learned_frames: int
     pace: Pace
+
+    @property
+    def centre(self) -> float:
+        """The normal level's logarithm, in the first operating mode."""
+        return self.level - self.rises["level"].sustained
 
     @property
     def is_young(self) -> bool:
@@ -75,27 +78,27 @@ class Baseline(Struct, kw_only=True):
         if self._centre is None:
             return None
         pairs = zip(self.modes, point, strict=True)
-        return self._centre + sum(modes.level_range(value)[0] for modes, value in pairs)
+        return self._centre + sum(modes.lowest_level_offset(value) for modes, value in pairs)
 
     def compare(
         self, channels: dict[str, Indicators], point: OperatingPoint, pace: Pace
     ) -> Comparison:
         """Take in a running frame."""
-        typical = {name: each.typical for name, each in self.references.items()}
         values = self.balance.joined(channels)
         has_started, self.is_resting = self.is_resting, False
         if has_started:  # This frame may hold the start itself, or a blow to a resting machine.
             values = {name: value for name, value in values.items() if name not in SHAPES}
         plain = values
         for modes, value in zip(self.modes, point, strict=True):
-            plain = modes.remove_offsets(value, plain, typical)
+            plain = modes.remove_offsets(value, plain, self.references)
         centre = self._centre
         fall = 0.0 if centre is None else max(centre - plain["level"], 0.0)
         rises = {}
         for name, value in plain.items():
             watched = WATCHED[name]
             reference = self.references.get(name) or self.references.setdefault(name, Reference())
-            recent = reference.observe(value, pace.lasting(watched.lasts_s))
+            frames = pace.lasting(watched.lasts_s) if watched.lasts_s else pace.persistence
+            recent = reference.observe(value, frames)
             if reference.centre is not None:
                 origin = reference.centre + watched.unmasking * fall
                 rises[name] = Rise(
@@ -106,9 +109,16 @@ class Baseline(Struct, kw_only=True):
                     reference.spread,
                     origin + values[name] - value,
                 )
-        sustained = self.references["level"].sustained
         return Comparison(
-            channels, values, rises, sustained, has_started, self.has_light_work, self.frames, pace
+            channels=channels,
+            values=values,
+            rises=rises,
+            level=self.references["level"].sustained,
+            has_started=has_started,
+            has_light_work=self.has_light_work,
+            may_run_faster=point.shaft_rpm is None and self.frames < pace.week,
+            learned_frames=self.frames,
+            pace=pace,
         )
 
     def learn(self, comparison: Comparison) -> None:
@@ -121,7 +131,7 @@ class Baseline(Struct, kw_only=True):
         level = self.references["level"]
         if level.centre is not None:
             is_light = level.median < level.centre - LIGHT_WORK
-            memory = min(max(self.frames, 2 * pace.shift), LIGHT_WORK_SHIFTS * pace.shift)
+            memory = min(max(self.frames, 2 * pace.shift), pace.week)
             self.light_work += (is_light - self.light_work) / memory
 
     def raise_level(self, rise: float) -> None:

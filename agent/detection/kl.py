@@ -27,8 +27,12 @@ RISEN = 0.4  # Of a witness's margin. From here it bears out a band's share.
 
 YOUNG_WIDENING = 1.0  # At first a signature's spread is wider by this share.
 SPARSE_RISE = 2 / 3  # Of the least rise. A line that holds for days is no passing state.
+QUICK_RISE = math.log(1.35)  # Of the level over the last weeks, in which no season passes.
 RUN_IN_RISE = math.log(2.0)
 WARM_UP_RISE = math.log(1.3)
+
+LEAST_RISES = {name: watched.least_rise for name, watched in WATCHED.items()}
+SPARSE_LEAST_RISES = LEAST_RISES | {name: SPARSE_RISE * LEAST_RISES[name] for name in SIGNATURES}
 
 
 class KlState(Struct, kw_only=True):
@@ -51,40 +55,49 @@ class KlDetector:
         verdict = Verdict(self._threshold)
         if "level" not in comparison.rises:
             return verdict
-        margins = {name: self._margin(name, comparison) for name in comparison.rises}
-        reached = {"level": self._judge_level(margins["level"], comparison, verdict)}
+        margins = self._margins(comparison)
+        reached = self._judge_level(margins["level"], comparison, verdict)
+        divergences = {"level": self._divergence(reached)}
         for name, rise in comparison.rises.items():
             if name == "level":
                 continue
-            reached[name] = rise.sustained / margins[name]
-            verdict.limits[name] = rise.centre + margins[name]
-            if max(rise.typical, rise.latest) > UNEASY * margins[name]:
-                limit = margins[name] * _margins_needed(name, comparison, margins, verdict.accepted)
+            margin = margins[name]
+            divergences[name] = self._divergence(rise.sustained / margin)
+            verdict.limits[name] = rise.centre + margin
+            if rise.typical > UNEASY * margin or rise.latest > UNEASY * margin:
+                limit = margin * _margins_needed(name, comparison, margins, verdict.accepted)
                 _judge_signature(name, rise, limit, verdict)
-        divergences = {
-            name: self._threshold * max(each, 0.0) ** 2 for name, each in reached.items()
-        }
         verdict.kl = dict.fromkeys(comparison.channels, divergences)
         return verdict
 
-    def _margin(self, name: str, comparison: Comparison) -> float:
-        """Return the rise at which an indicator's divergence reaches the threshold."""
-        pace, least = comparison.pace, WATCHED[name].least_rise
-        if pace.is_sparse and name in SIGNATURES:
-            least *= SPARSE_RISE
-        margin = self._spreads * max(comparison.rises[name].spread, least / NORMAL_SPREADS)
-        if name == "level":
-            return min(margin, WIDEST_MARGIN)
-        youth = 1 - comparison.learned_frames / pace.learning
-        return margin * (1 + YOUNG_WIDENING * youth) if youth > 0 else margin
+    def _divergence(self, margins: float) -> float:
+        """Return the divergence at a rise of so many margins."""
+        return self._threshold * margins**2 if margins > 0 else 0.0
+
+    def _margin(self, spread: float, least_rise: float) -> float:
+        """Return the rise at which the divergence reaches the threshold."""
+        return self._spreads * max(spread, least_rise / NORMAL_SPREADS)
+
+    def _margins(self, comparison: Comparison) -> Values:
+        pace, rises = comparison.pace, comparison.rises
+        widening = 1 + YOUNG_WIDENING * max(1 - comparison.learned_frames / pace.learning, 0.0)
+        least = SPARSE_LEAST_RISES if pace.is_sparse else LEAST_RISES
+        margins = {name: self._margin(rises[name].spread, least[name]) for name in rises}
+        level = min(margins["level"], WIDEST_MARGIN)
+        if widening > 1:
+            margins = {name: widening * margin for name, margin in margins.items()}
+        return margins | {"level": level}
 
     def _judge_level(self, margin: float, comparison: Comparison, verdict: Verdict) -> float:
         """Fill in what the level says, and return how many margins it has risen by."""
         state, rise, slack = self._state, comparison.rises["level"], self._slack(comparison)
         accepted = verdict.accepted = state.level.follow(comparison, margin)
         growing, large = state.level.limits(
-            comparison, accepted, margin, self._spreads / NORMAL_SPREADS
+            comparison, accepted, margin, self._spreads / NORMAL_SPREADS, slack
         )
+        if (past := state.level.past).usual_top is not None:
+            quick = past.usual_top + self._margin(past.wander, QUICK_RISE)
+            growing = min(growing, max(quick - comparison.centre, accepted + margin))
         limit = min(growing + state.level.step, large)
         verdict.quiet = rise.typical - accepted < QUIET_LEVEL * (limit - accepted)
         verdict.uneasy = rise.typical - accepted > UNEASY * (growing - accepted + slack)

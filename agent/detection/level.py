@@ -1,15 +1,16 @@
 """A rise of the overall level that has no bearing signature: a change, or damage?
 
 A new load, product or mounting moves the level at once and then leaves it alone. Damage keeps
-growing. So the part of a rise that came in one step is excused, unless the whole rise is large.
+growing. So the part of a rise that came in steps is excused, unless the whole rise is large.
 """
 
 import math
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from agent.detection.baseline import Comparison
 from agent.detection.pace import Pace
+from agent.detection.records import Records
 
 GROWING_RISE = math.log(1.5)  # More than warming up, or the seasons, do to a steady machine.
 LARGE_RISE = math.log(1.85)
@@ -26,10 +27,9 @@ STILL = math.log(1.1)  # A level that climbs by less than this is holding still.
 class LevelHistory(Struct, kw_only=True):
     """The recent course of the level. Levels are logarithms in the first operating mode."""
 
-    lagged: list[float] = []  # The last few sustained levels.
-    records: list[float] = []  # The highest level before those, in each of the last few shifts.
-    record_frames: int = 0
-    step: float = 0.0  # The largest step in the present rise.
+    past: Records = field(default_factory=Records)
+    step: float = 0.0  # How much of the present rise came in steps.
+    last_step: float = 0.0  # The one that is under way.
     peak: float | None = None  # Of the present rise.
     still_frames: int = 0
     calm_frames: int = 0
@@ -41,58 +41,56 @@ class LevelHistory(Struct, kw_only=True):
 
     def follow(self, comparison: Comparison, margin: float) -> float:
         """Take in a frame, and return how much of the level's rise is accepted as normal."""
-        level, pace = comparison.level, comparison.pace
-        centre = level - comparison.rises["level"].sustained
+        level, centre, pace = comparison.level, comparison.centre, comparison.pace
         normal = centre if self.accepted is None else max(centre, self.accepted)
-        step = level - max([normal, *self.records])
-        self._keep_records(level, pace)
+        self._count_step(level, normal, margin)
+        self.past.include(level, pace)
         self.trial_frames = max(self.trial_frames - 1, 0)
         if not self.trial_frames or level < normal - self.on_trial / 2:
             self.on_trial = 0.0
-        if step > max(LEAST_STEP, margin / 2):
-            self.step = max(self.step, step)
         if level - normal > margin:
-            self._hold(comparison, normal, centre, margin)
+            self._hold(comparison, normal, margin)
         elif self.peak is not None or self.step:
             self._subside(is_calm=level - normal < margin / 2, normal=normal, pace=pace)
         return max((centre if self.accepted is None else self.accepted) - centre, 0.0)
 
     def limits(
-        self, comparison: Comparison, accepted: float, margin: float, scale: float
+        self, comparison: Comparison, accepted: float, margin: float, scale: float, slack: float
     ) -> tuple[float, float]:
         """Return the gradual rise and the whole rise over the centre that raise an alarm.
 
-        `margin` is the machine's own, and `scale` follows the sensitivity.
+        `margin` is the machine's own, `scale` follows the sensitivity, and `slack` is what a start
+        adds to both.
         """
         allowance = AMONG_MODES * comparison.has_light_work
-        growing, large = (
-            max(scale * (least + allowance), margin + BEYOND_CHANGE)
-            for least in (GROWING_RISE, LARGE_RISE)
-        )
-        large = max(large - self.on_trial, margin + BEYOND_CHANGE)  # Step upon step is growth.
+        growing = max(scale * (GROWING_RISE + allowance), margin + BEYOND_CHANGE)
+        if comparison.may_run_faster:
+            allowance = max(allowance, AMONG_MODES - slack)
+        large = scale * (LARGE_RISE + allowance) - self.on_trial  # Step upon step is growth.
+        large = max(large, margin + BEYOND_CHANGE)
         if self.visited is not None:
-            centre = comparison.level - comparison.rises["level"].sustained
-            large = max(large, self.visited - centre - accepted + STILL)
+            large = max(large, self.visited - comparison.centre - accepted + STILL)
         widest = max(WIDEST_MARGIN, accepted + NARROWEST_MARGIN)
         return min(accepted + growing, widest), min(accepted + large, widest)
 
-    def _keep_records(self, level: float, pace: Pace) -> None:
-        self.lagged.append(level)
-        if len(self.lagged) > pace.step:
-            oldest = self.lagged[0]
-            del self.lagged[: -pace.step]
-            if self.record_frames % pace.shift == 0 or not self.records:
-                self.records = [*self.records[-3:], oldest]
-            self.records[-1] = max(self.records[-1], oldest)
-            self.record_frames += 1
+    def _count_step(self, level: float, normal: float, margin: float) -> None:
+        """Add up the leaps to a new record, or back to the level of a step that went away."""
+        is_back = self.visited is not None and not self.step and level < self.visited + STILL
+        step = level - max(normal, self.past.before if is_back else self.past.highest)
+        if step > max(LEAST_STEP, margin / 2):
+            self.step += max(step - self.last_step, 0.0)
+            self.last_step = max(step, self.last_step)
+        else:
+            self.last_step = 0.0
 
-    def _hold(self, comparison: Comparison, normal: float, centre: float, margin: float) -> None:
+    def _hold(self, comparison: Comparison, normal: float, margin: float) -> None:
         """Accept a moderate step that has held still for a shift.
 
         A young baseline may have seen nothing but light work. If the level goes back and forth
-        between that and the step, the step is the machine's real work, however large it is.
+        between that and the step, or holds still for a week, the step is the machine's real work,
+        however large it is.
         """
-        level, pace = comparison.level, comparison.pace
+        level, centre, pace = comparison.level, comparison.centre, comparison.pace
         self.has_returned |= self.calm_frames > 0
         self.calm_frames = 0
         self.still_frames += 1
@@ -101,7 +99,8 @@ class LevelHistory(Struct, kw_only=True):
         if self.still_frames < pace.shift or not self.step:
             return
         stepped = normal + self.step
-        if self.has_returned and comparison.is_young:
+        has_returned = self.has_returned or self.visited is not None
+        if comparison.is_young and (has_returned or self.still_frames >= pace.week):
             self.accepted = self.peak
         elif self.peak - stepped < GROWING_RISE / 2 and stepped - centre < LARGEST_ACCEPTED:
             self.on_trial, self.trial_frames = self.on_trial + self.step, TRIAL_SHIFTS * pace.shift

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from agent.detection.reference import Reference
 from agent.detection.watched import WATCHED, Values
 
 Factor = Literal["shaft_rpm", "load", "sample_rate_hz"]
@@ -56,7 +57,9 @@ class Modes(Struct, kw_only=True):
     known: list[Mode] = []
     stay_frames: int = 0
 
-    def remove_offsets(self, value: float | None, values: Values, typical: Values) -> Values:
+    def remove_offsets(
+        self, value: float | None, values: Values, references: dict[str, Reference]
+    ) -> Values:
         """Return the values as they would be in the first mode, and learn from them.
 
         Where the offset is only known to lie in a range, the one nearest to no change is taken.
@@ -66,7 +69,7 @@ class Modes(Struct, kw_only=True):
             return _less(values, mode.offsets)
         if not self.known:
             return values
-        offsets = {}
+        offsets, typical = {}, {name: each.typical for name, each in references.items()}
         for name, (low, high) in self._ranges(value, mode, values).items():
             offsets[name] = min(max(values[name] - typical.get(name, values[name]), low), high)
         if mode is not None and self.stay_frames <= ENTRY_FRAMES:
@@ -78,11 +81,14 @@ class Modes(Struct, kw_only=True):
                 mode.offsets[name] = old + (seen - old) / mode.frames
         return _less(values, offsets)
 
-    def level_range(self, value: float | None) -> tuple[float, float]:
-        """Return the least and the greatest offset that the level may have."""
+    def lowest_level_offset(self, value: float | None) -> float:
+        """Return the least offset that the level may have."""
         if not self.known:
-            return 0.0, 0.0
-        return self._ranges(value, self._find(value), {"level": 0.0})["level"]
+            return 0.0
+        mode = self._find(value)
+        if mode is not None and mode.frames >= ENTRY_FRAMES:
+            return mode.offsets.get("level", 0.0)
+        return self._ranges(value, mode, {"level": 0.0})["level"][0]
 
     def _ranges(
         self, value: float | None, mode: Mode | None, names: Values

@@ -7,7 +7,8 @@ frame at one an hour. So each span is a time, held within a least and a greatest
 from functools import lru_cache
 from typing import NamedTuple
 
-MINUTE_S, HOUR_S, DAY_S = 60.0, 3600.0, 86_400.0
+from agent.time_units import HOUR_S, MINUTE_S
+
 SPARSE_INTERVAL_S = 6 * HOUR_S  # Frames this far apart are independent, and each one is dear.
 SPARSE_SHARE = 4
 
@@ -22,6 +23,7 @@ class Pace(NamedTuple):
     step: int  # A rise that takes no longer than this is a step.
     clearing: int  # A cause must be gone for at least this long.
     shift: int  # Long enough for a machine to have gone through its usual work.
+    week: int  # Long enough for it to have run at all its speeds.
     interval_s: float
 
     @property
@@ -30,9 +32,8 @@ class Pace(NamedTuple):
 
     def lasting(self, duration_s: float) -> int:
         """Return the frames in a duration, held between the persistence and twice that."""
-        if duration_s <= self.persistence * self.interval_s:
-            return self.persistence
-        return min(int(duration_s / self.interval_s), 2 * self.persistence)
+        frames = int(duration_s / self.interval_s)
+        return min(max(frames, self.persistence), 2 * self.persistence)
 
 
 @lru_cache(maxsize=64)
@@ -44,6 +45,7 @@ def pace_for(interval_s: float) -> Pace:
         least = max(least // SPARSE_SHARE, 1) if is_sparse else least
         return min(max(round(duration_s / interval_s), least), most)
 
+    shift = span(12 * HOUR_S, 48, 720)
     return Pace(
         persistence=2 if is_sparse else span(MINUTE_S, 3, 6),
         learning=span(20 * MINUTE_S, 20, 60),
@@ -51,6 +53,7 @@ def pace_for(interval_s: float) -> Pace:
         warm_up=span(30 * MINUTE_S, 2, 180),
         step=span(5 * MINUTE_S, 4, 30),
         clearing=span(15 * MINUTE_S, 15, 45),
-        shift=span(12 * HOUR_S, 48, 720),
+        shift=shift,
+        week=14 * shift,
         interval_s=interval_s,
     )

@@ -101,14 +101,18 @@ class Reference(Struct, kw_only=True, array_like=True):
     def _summarise(self, run_in: int = 0) -> None:
         blocks = self.blocks[len(self.blocks) >= MOST_BLOCKS // 2 :]  # The first holds the run-in.
         older = blocks[: (len(blocks) + 1) // 2]
-        centre, variance, falls = stats.Mean(), stats.Var(), stats.Mean()
-        for each in older:
-            centre.update(each)
-        for each in blocks:
-            variance.update(each)
-        for before, after in pairwise(blocks):
-            falls.update(max(before - after, 0.0) ** 2)
-        self.wander = math.sqrt(min(variance.get(), falls.get()))
+        self.wander = wander_of(blocks)
         lowest = min(self.blocks[math.ceil(run_in / self.block_frames) :], default=math.inf)
         highest_centre = max(lowest, older[0]) + LONGEST_CLIMB * self.wander
-        self.centre = max(min(centre.get(), highest_centre), sorted(older)[-2:][0] - RARE_MODE)
+        centre = min(sum(older) / len(older), highest_centre)
+        self.centre = max(centre, sorted(older)[-2:][0] - RARE_MODE)
+
+
+def wander_of(values: list[float]) -> float:
+    """Return a series' deviation, or that which its falls imply if that is less, as in a climb."""
+    variance, falls = stats.Var(), 0.0
+    for before, after in pairwise([values[0], *values]):
+        variance.update(after)
+        if after < before:
+            falls += (before - after) ** 2
+    return math.sqrt(min(variance.get(), falls / max(len(values) - 1, 1)))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from agent.bearing import BANDS
-from agent.detection.pace import HOUR_S, MINUTE_S
 from agent.indicators.reading import Indicators, level_g
 from agent.indicators.signatures import HUM_SIGNATURE, SIGNATURES
+from agent.time_units import HOUR_S, MINUTE_S
 
 Values = dict[str, float]
 
@@ -80,7 +80,7 @@ class Balance(Struct, kw_only=True):
 
     def joined(self, channels: dict[str, Indicators]) -> Values:
         """Return those of WATCHED that the channels give."""
-        values = {"level": math.log(overall_level_g(channels.values()))}
+        each_channel = [{"level": math.log(overall_level_g(channels.values()))}]
         for channel, indicators in channels.items():
             own = _shares(indicators)
             for name, deficit in self.deficits.get(channel, {}).items():
@@ -88,21 +88,22 @@ class Balance(Struct, kw_only=True):
                     own[name] += deficit
             if "kurtosis" in indicators:
                 own["kurtosis"] = math.log(max(indicators["kurtosis"], 1.0))
-            own.update((name, indicators[name]) for name in ALL_SIGNATURES if name in indicators)
-            for name, value in own.items():
-                if value > values.get(name, -math.inf):
-                    values[name] = value
-        return values
+            for name in ALL_SIGNATURES:
+                if name in indicators:
+                    own[name] = indicators[name]
+            each_channel.append(own)
+        return _highest(each_channel)
 
     def learn(self, channels: dict[str, Indicators]) -> None:
         if self.frames >= BALANCE_FRAMES or len(channels) == 1:
             return
         self.frames += 1
         shares = {channel: _shares(indicators) for channel, indicators in channels.items()}
+        highest = _highest(shares.values())
         earlier, self.deficits = self.deficits, {}
         for channel, own in shares.items():
             for name, share in own.items():
-                deficit = max(each.get(name, share) for each in shares.values()) - share
+                deficit = highest[name] - share
                 old = earlier.get(channel, {}).get(name, deficit)
                 self.deficits.setdefault(channel, {})[name] = old + (deficit - old) / self.frames
 
@@ -134,6 +135,15 @@ def overall_level_g(channels: Iterable[Indicators]) -> float:
     """Return the RMS over all the channels."""
     levels = [channel_level_g(each) for each in channels]
     return max(math.hypot(*levels) / math.sqrt(len(levels)), LEAST_LEVEL_G)
+
+
+def _highest(several: Iterable[Values]) -> Values:
+    highest: Values = {}
+    for values in several:
+        for name, value in values.items():
+            if name not in highest or value > highest[name]:
+                highest[name] = value
+    return highest
 
 
 def _shares(indicators: Indicators) -> Values:

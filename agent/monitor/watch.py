@@ -1,11 +1,10 @@
 """One bearing through the stages: operating point, detection, neighbours and diagnosis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from agent.detection.baseline import Baseline, Comparison
 from agent.detection.damage import Damage
@@ -25,8 +24,7 @@ from agent.operating.rest import Operation
 from agent.settings.schema import SensorSettings
 
 FEWEST_FRAMES = 5  # Before a baseline is trusted to say that the machine has stopped.
-PROVEN_SHIFTS = 14
-LONGEST_IDLING = 3  # Times the frames that were learned, up to PROVEN_SHIFTS.
+LONGEST_IDLING = 3  # Times the frames that were learned, up to a week.
 
 
 class Moment(NamedTuple):
@@ -41,13 +39,12 @@ class Moment(NamedTuple):
     neighbours: Sequence[Symptom]
 
 
-@dataclass
-class Finding:
+class Finding(Struct):
     """What a frame showed. Only a running machine and a sound channel give a verdict."""
 
     operation: Operation
-    faults: list[str] = field(default_factory=list)
-    sound: list[str] = field(default_factory=list)  # The channels that can be believed.
+    faults: list[str] = []
+    sound: list[str] = []  # The channels that can be believed.
     comparison: Comparison | None = None
     verdict: Verdict | None = None
     was_resting: bool = False  # All the frames before this one turn out to have been rest.
@@ -57,14 +54,14 @@ class Watch(Struct, kw_only=True):
     """All that has been learned of a bearing, and is forgotten on `relearn`."""
 
     setup: str
-    screen: Screen = msgspec.field(default_factory=Screen)
-    baseline: Baseline = msgspec.field(default_factory=Baseline)
-    kl: KlState = msgspec.field(default_factory=KlState)
-    rulsurv: RulsurvState = msgspec.field(default_factory=RulsurvState)
-    damage: Damage = msgspec.field(default_factory=Damage)
-    shaking: Damage = msgspec.field(default_factory=Damage)  # A rise that is not the bearing's.
-    diagnosis: LiveDiagnosis = msgspec.field(default_factory=LiveDiagnosis)
-    neighbourhood: Neighbourhood = msgspec.field(default_factory=Neighbourhood)
+    screen: Screen = field(default_factory=Screen)
+    baseline: Baseline = field(default_factory=Baseline)
+    kl: KlState = field(default_factory=KlState)
+    rulsurv: RulsurvState = field(default_factory=RulsurvState)
+    damage: Damage = field(default_factory=Damage)
+    shaking: Damage = field(default_factory=Damage)  # A rise that is not the bearing's.
+    diagnosis: LiveDiagnosis = field(default_factory=LiveDiagnosis)
+    neighbourhood: Neighbourhood = field(default_factory=Neighbourhood)
     change: str | None = None
     idle_frames: int = 0
     has_learned: bool = False
@@ -125,9 +122,31 @@ class Watch(Struct, kw_only=True):
     def _judge(
         self, comparison: Comparison, reading: Reading, sensor: SensorSettings, moment: Moment
     ) -> Verdict:
-        damage = self.damage
         verdict = self._detector(sensor).update(comparison)
-        due, signs = damage.signs(comparison, verdict)
+        is_normal = self._raise_alarms(comparison, verdict, reading, sensor, moment)
+        self._date_onset(verdict, moment)
+        is_raised = self.is_alarmed or self.shaking.alarm.severity is not None
+        if is_normal and (self.damage.first_seen or not is_raised):
+            self.baseline.learn(comparison)
+            self.has_learned |= self.baseline.frames > moment.pace.learning
+        if verdict.accepted and comparison.is_young:  # Its first job has no more right than this.
+            self.baseline.raise_level(verdict.accepted)
+            self.kl = KlState()
+        self.change = None if is_raised or self.source else verdict.change
+        is_suspect = self.damage.onset_age_s is not None
+        self.diagnosis.update(reading, sensor, suspect=is_suspect, alarmed=self.is_alarmed)
+        return verdict
+
+    def _raise_alarms(
+        self,
+        comparison: Comparison,
+        verdict: Verdict,
+        reading: Reading,
+        sensor: SensorSettings,
+        moment: Moment,
+    ) -> bool:
+        """Lay a rise on the machine, a neighbour or the bearing. Returns whether there is none."""
+        due, signs = self.damage.signs(comparison, verdict)
         is_normal = due is None
         is_machines = self._is_shaking(verdict, reading, is_normal=is_normal)
         self.shaking.update(due if is_machines else None, signs, comparison, verdict)
@@ -139,19 +158,8 @@ class Watch(Struct, kw_only=True):
             due, signs = None, {}
         elif self._is_damaged_from_the_start(comparison, reading, sensor):
             due, signs = due or "warning", signs or {"": "it was damaged when learning began"}
-        damage.update(due, signs, comparison, verdict)
-        self._date_onset(verdict, moment)
-        is_raised = self.is_alarmed or self.shaking.alarm.severity is not None
-        if is_normal and (damage.first_seen or not is_raised):
-            self.baseline.learn(comparison)
-            self.has_learned |= self.baseline.frames > moment.pace.learning
-        if verdict.accepted and comparison.is_young:  # Its first job has no more right than this.
-            self.baseline.raise_level(verdict.accepted)
-            self.kl = KlState()
-        self.change = None if is_raised or self.source else verdict.change
-        is_suspect = damage.onset_age_s is not None
-        self.diagnosis.update(reading, sensor, suspect=is_suspect, alarmed=self.is_alarmed)
-        return verdict
+        self.damage.update(due, signs, comparison, verdict)
+        return is_normal
 
     def _is_shaking(self, verdict: Verdict, reading: Reading, *, is_normal: bool) -> bool:
         """Return whether the level has risen with the shaft's own orders, and nothing else has."""
@@ -207,7 +215,7 @@ class Watch(Struct, kw_only=True):
         level, pace = comparison.rises.get("level"), comparison.pace
         if level is None or self.is_alarmed or level.last_two < rest.STARTING:
             return False
-        is_proven = self.baseline.frames > PROVEN_SHIFTS * pace.shift
+        is_proven = self.baseline.frames > pace.week
         is_faint = rest.may_be_rest_or_idling(level.centre, self.screen.floor, is_proven=is_proven)
         is_young = not self.has_learned and self.kl.level.peak is None
         return (is_faint or is_young) and not plain_damage(reading, sensor)
@@ -215,7 +223,7 @@ class Watch(Struct, kw_only=True):
     def _count_idling(self, pace: Pace) -> None:
         """Idling without end is the machine's new normal, as after a repair that nobody logged."""
         self.idle_frames += 1
-        longest = min(LONGEST_IDLING * self.baseline.frames, PROVEN_SHIFTS * pace.shift)
+        longest = min(LONGEST_IDLING * self.baseline.frames, pace.week)
         if self.idle_frames > longest and not self.is_alarmed:
             self._forget_baseline()
 

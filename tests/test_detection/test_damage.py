@@ -109,7 +109,7 @@ def test_blows_to_a_resting_machine_are_no_damage():
 
 def test_an_alarm_that_was_no_fault_teaches_the_baseline_and_hides_no_later_one():
     monitor = Monitor(SensorSettings(id="pump", interval_s=60))
-    readings = rows(np.repeat([1, 2.2, 7], [150, 100, 10]))
+    readings = rows(np.repeat([1, 2.5, 8], [150, 100, 10]))
     with pytest.raises(CommandError, match="no alarm"):
         monitor.no_fault(START_S)
     assert alarm_frame(list(map(monitor.update_reading, readings[:170]))) == 153

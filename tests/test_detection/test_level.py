@@ -17,7 +17,7 @@ def daily(levels, noise=0.03, **columns):
 
 @pytest.mark.parametrize("interval_s", [10, 60, 3600])
 def test_a_lasting_rise_is_caught_and_a_brief_one_is_not_at_any_interval(interval_s):
-    levels = np.repeat([1, 5, 1, 2.2], [700, 2, 98, 20])
+    levels = np.repeat([1, 5, 1, 2.6], [700, 2, 98, 20])
     assert 800 < alarm_frame(follow(rows(levels), interval_s=interval_s)) <= 806
 
 
@@ -61,7 +61,7 @@ def test_a_step_that_goes_on_growing_is_an_alarm():
 
 
 def test_the_alarm_from_a_step_ends_and_hides_no_later_onset():
-    levels = np.concatenate([np.repeat([1, 2.1], 5 * DAY), np.geomspace(2.1, 5, DAY)])
+    levels = np.concatenate([np.repeat([1, 2.1], [8 * DAY, 2 * DAY]), np.geomspace(2.1, 5, DAY)])
     found = daily(levels)
     assert states(found)[1:] == ["healthy", "degrading", "healthy", "degrading"]
     assert (
@@ -71,7 +71,7 @@ def test_the_alarm_from_a_step_ends_and_hides_no_later_onset():
 
 
 def test_a_staircase_of_moderate_steps_ends_in_an_alarm():
-    levels = np.repeat(1.4 ** np.arange(6), 3 * DAY)
+    levels = np.repeat(1.4 ** np.arange(6), [8 * DAY] + [3 * DAY] * 5)
     found = daily(levels)
     assert levels[alarm_frame(found) - 1] < 2
     assert found[-1].status.state in ("degrading", "critical")
@@ -82,13 +82,43 @@ def test_work_that_follows_a_first_morning_of_light_work_does_not_stand_as_an_al
     assert {each.status.state for each in found[3 * DAY :]} == {"healthy"}
 
 
+def test_faster_work_in_the_first_week_is_a_change_unless_the_speed_is_known():
+    levels = np.repeat([1, 1.45, 2.1], [3 * DAY, 12, DAY])
+    assert events(daily(levels)) == []
+    assert notices(daily(levels)) == [[], ["change"]]
+    assert alarm_frame(daily(levels, shaft_rpm=[1500] * len(levels))) == 3 * DAY + 15
+
+
+@pytest.mark.parametrize(
+    ("levels", "rows_at_each"),
+    [([1, 3.2], [DAY // 2, 9 * DAY]), ([1, 2.9, 1, 2.9], [DAY // 2, DAY // 3, 20, 2 * DAY])],
+    ids=["it holds still for a week", "it comes back"],
+)
+def test_heavy_work_after_a_first_morning_of_idling_becomes_normal(levels, rows_at_each):
+    found = daily(np.repeat(levels, rows_at_each))
+    assert events(found) == [("damage", "raised"), ("damage", "cleared")]
+
+
+def test_a_large_step_that_has_come_and_gone_twice_in_a_day_is_normal_work():
+    found = daily(np.repeat([1, 2.8, 1, 2.8, 1, 2.8], [8 * DAY, 20, 20, 20, 20, 3 * DAY]))
+    assert events(found) == [("damage", "raised"), ("damage", "cleared")]
+
+
+def test_a_rise_within_days_alarms_lower_than_one_that_takes_a_season():
+    quick, seasonal = (
+        np.concatenate([np.ones(10 * DAY), np.geomspace(1, 1.48, days * DAY)]) for days in (5, 90)
+    )
+    assert 1.3 < quick[alarm_frame(daily(quick)) - 1] < 1.45
+    assert events(daily(seasonal)) == []
+
+
 def test_a_first_job_that_was_light_costs_one_alarm_and_no_more():
     found = daily(np.repeat([1, 2.4, 3.3, 1.9, 3.2], [DAY // 2, 2 * DAY, DAY, DAY, DAY]))
     assert events(found) == [("damage", "raised"), ("damage", "cleared")]
 
 
 def test_a_large_step_stands_as_an_alarm():
-    assert states(daily(np.repeat([1, 3.2], [DAY // 2, 20 * DAY])))[-1] == "degrading"
+    assert states(daily(np.repeat([1, 3.2], [2 * DAY, 20 * DAY])))[-1] == "degrading"
 
 
 def test_a_collapse_is_critical_at_its_second_frame_and_one_blow_is_nothing():
@@ -104,7 +134,7 @@ def test_an_alarm_eases_and_clears_when_its_cause_has_gone():
 
 
 def test_a_level_that_hovers_at_the_limit_does_not_chatter():
-    levels = np.concatenate([np.ones(150), np.tile(np.repeat([2.1, 1.4], 5), 30)])
+    levels = np.concatenate([np.ones(150), np.tile(np.repeat([2.6, 1.6], 5), 30)])
     assert events(follow(rows(levels))) == [("damage", "raised")]
 
 
