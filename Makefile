@@ -3,12 +3,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+# The tests start the command many times, and each start would compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test pytest lint install
 
 demo: $(VENV)/.demo
 	$(BIN)/bearingwatch demo $(ARGS)
 
-test: lint
+test: $(VENV)/.dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+# The kernels are compiled once, or each worker would compile them and race for numba's cache.
+pytest: $(VENV)/.dev
+	$(BIN)/bearingwatch compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev

@@ -38,7 +38,9 @@ def release_tree() -> Path:
     return tree
 
 
-def call_in(tree: Path, function: Callable[..., Any], *arguments: object) -> Any:
+def call_in(
+    tree: Path, function: Callable[..., Any], *arguments: object, **environment: str
+) -> Any:
     """Call `function` in a new process that imports the packages of `tree`.
 
     Its file may import only what that tree has. Arguments and the result travel as JSON.
@@ -50,7 +52,7 @@ def call_in(tree: Path, function: Callable[..., Any], *arguments: object) -> Any
             [sys.executable, "-c", _CALL, source, function.__name__, result],
             input=json.dumps(arguments).encode(),
             cwd=tree,
-            env=os.environ | {"PYTHONPATH": str(tree)},
+            env=os.environ | environment | {"PYTHONPATH": str(tree)},
             check=True,
         )
         return json.loads(result.read_text())

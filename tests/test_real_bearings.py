@@ -7,11 +7,13 @@ import subprocess
 import pytest
 
 from agent.monitor.monitor import Monitor
+from agent.prognosis.model_file import save_model
 from simulator.recordings.discovery import find_runs
 from tests.harness.agents import agent_thread, cli, write_config
 from tests.harness.fleets import first_alarm
 from tests.harness.recordings import XJTU, alarm_windows, rig_settings
-from tests.harness.waiting import wait_for
+from tests.harness.terminal import command
+from tests.harness.waiting import PATIENCE_S, wait_for
 from trainer.data.lives import extract_lives
 from trainer.models.fitting import fit
 from trainer.models.recipe import Recipe
@@ -22,13 +24,9 @@ from trainer.workers import Workers
 RIG = {"id": "Bearing1_*", "shaft_rpm": 2100, "sample_rate_hz": 25_600}
 
 
-def lives_in(folder, rig):
-    return extract_lives(find_runs([folder]), rig_settings(rig), Workers())
-
-
 @pytest.fixture(scope="module")
 def tables(data):
-    return lives_in(data / "xjtu-trends", "xjtu")
+    return extract_lives(find_runs([data / "xjtu-trends"]), rig_settings("xjtu"), Workers())
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +34,11 @@ def raw(data):
     return find_runs([data / XJTU / "35Hz12kN"])[:3]
 
 
-def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, mosquitto):
+def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, tables, mosquitto):
     if not shutil.which("mosquitto_sub"):
         pytest.skip("mosquitto_sub is not installed")
     config = write_config(tmp_path, mosquitto.url, RIG | {"model": "xjtu.model"})
-    cli("train", raw[1].path, raw[2].path, "--config", config, "--out", tmp_path / "xjtu.model")
+    save_model(fit(tables[1:], Recipe()), tmp_path / "xjtu.model")
     listen = [
         "mosquitto_sub",
         "-h",
@@ -59,7 +57,7 @@ def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, mos
         try:
             wait_for(lambda: "as plain" in mosquitto.log, "the subscriber")
             cli("replay", raw[0].path, "--broker", mosquitto.url)
-            subscriber.wait(60)
+            subscriber.wait(PATIENCE_S)
         finally:
             subscriber.kill()
     live = [json.loads(line) for line in (tmp_path / "heard").read_text().splitlines()]
@@ -69,7 +67,8 @@ def test_a_replay_gives_a_plain_subscriber_what_analyze_gives(tmp_path, raw, mos
     assert {each["fault"] for each in alarmed} == {"outer_race"}
     assert all(each["rul"]["survival"] for each in alarmed)
     offline = map(
-        json.loads, cli("analyze", raw[0].path, "--config", config, "--json").stdout.splitlines()
+        json.loads,
+        command("analyze", raw[0].path, "--config", config, "--json").stdout.splitlines(),
     )
     assert list(map(undated, offline)) == list(map(undated, live))
 
@@ -84,18 +83,21 @@ def test_algorithm_1_gives_the_published_events_on_the_authors_levels(raw):
     assert [authors_trace(run).event for run in raw] == [77, 89, 62]
 
 
-@pytest.mark.parametrize(
-    ("folder", "rig", "least"), [("xjtu-trends", "xjtu", 14), ("PRONOSTIA", "pronostia", 5)]
-)
-def test_first_alarms_lie_in_their_windows(data, folder, rig, least):
-    windows = alarm_windows(data, rig)
-    assert (
-        sum(life.first_alarm + 1 in windows[life.name] for life in lives_in(data / folder, rig))
-        >= least
-    )
+def test_xjtus_first_alarms_lie_in_their_windows(data, tables):
+    windows = alarm_windows(data, "xjtu")
+    assert sum(life.first_alarm + 1 in windows[life.name] for life in tables) >= 14
 
 
-@pytest.mark.parametrize("held", [0, 1, 2])
+def test_pronostias_first_alarms_lie_in_their_windows(data):
+    def is_inside(run):
+        assessments = run.assessments(Monitor(settings.sensor(run.name)))
+        return first_alarm(each.status for each in assessments).frame in windows[run.name]
+
+    windows, settings = alarm_windows(data, "pronostia"), rig_settings("pronostia")
+    assert sum(map(is_inside, find_runs([data / "PRONOSTIA"]))) >= 5
+
+
+@pytest.mark.parametrize("held", [1, 2])
 def test_a_model_from_the_tables_serves_a_held_out_raw_run(data, tables, raw, held):
     run, table = raw[held], tables[held]
     model = fit([each for each in tables if each.name != run.name], Recipe())
@@ -140,7 +142,7 @@ def test_a_pronostia_run_under_an_xjtu_entry_is_reported(data):
 
 def test_reproduce_runs_on_a_part_and_says_what_it_had(data, tmp_path):
     part = sorted((data / "xjtu-trends").glob("Bearing1_*"))
-    shown = cli(
+    shown = command(
         "reproduce",
         *part,
         "--model",

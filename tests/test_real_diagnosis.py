@@ -7,7 +7,7 @@ import pytest
 from benchmarks.diagnosis import specimens
 from benchmarks.diagnosis.machines import notices_after
 from benchmarks.diagnosis.specimens import RACES, SOUND
-from tests.harness.agents import cli
+from tests.harness.terminal import command
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_heavy_unbalance_is_noticed_against_the_healthy_baseline(data):
 def test_diagnose_needs_no_settings_and_corrects_the_speed(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     told = ["--rpm", 2000, "--bearing", "6205-2RS", "--sample-rate", 12_000]
-    shown = cli("diagnose", data / "cwru" / "105.npy", *told, "--json", "--plot", "a.png")
+    shown = command("diagnose", data / "cwru" / "105.npy", *told, "--json", "--plot", "a.png")
     report = json.loads(shown.stdout)
     assert (report["fault"], report["evidence"]["geometry"]) == ("inner_race", "estimated")
     assert report["shaft_rpm"] == pytest.approx(1797, rel=0.005)

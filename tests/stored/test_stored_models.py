@@ -27,7 +27,7 @@ KINDS += [("wear", "onset"), ("cox", "onset")]
 def released(release, tmp_path_factory):
     """The folder of the models that the release wrote, and its own curves from them."""
     folder = tmp_path_factory.mktemp("released")
-    return folder, call_in(release, write_models, str(folder), KINDS)
+    return folder, call_in(release, write_models, str(folder), KINDS, NUMBA_DISABLE_JIT="1")
 
 
 @pytest.mark.parametrize("name", [f"{kind}-{target}" for kind, target in KINDS])

@@ -35,7 +35,8 @@ def saved(release, tmp_path_factory):
     np.save(path, [each.samples for each in FRAMES])
     names = ("time_s", "sample_rate_hz", "shaft_rpm")
     facts = [{name: getattr(each, name) for name in names} for each in FRAMES]
-    return call_in(release, save_states, ENTRY, str(path), facts, SOUND_CUTS + ALARMED_CUTS)
+    cuts = SOUND_CUTS + ALARMED_CUTS
+    return call_in(release, save_states, ENTRY, str(path), facts, cuts, NUMBA_OPT="0")
 
 
 def resumed(saved, cut):

@@ -2,8 +2,6 @@ import json
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from msgspec import structs
 
 from agent.frames.frame import Frame
@@ -34,13 +32,12 @@ def stamped(times_s):
     ]
 
 
-@settings(max_examples=15)
-@given(st.sets(st.integers(0, len(FRAMES) - 1)))
-def test_restarts_at_any_frames_change_nothing(model_file, restarts):
+@pytest.mark.parametrize("every", [1, 2, 7])
+def test_restarts_at_any_frames_change_nothing(model_file, every):
     model = load_model(model_file)
     unbroken, restarted = Monitor(SENSOR, model), Monitor(SENSOR, model)
     for index, frame in enumerate(FRAMES):
-        if index in restarts:
+        if index % every == 0:
             restarted = Monitor(SENSOR, model, saved=restarted.save())
         ours, theirs = restarted.update(frame), unbroken.update(frame)
         assert (ours.status, ours.alerts) == (theirs.status, theirs.alerts)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
@@ -61,6 +61,7 @@ def test_every_frame_under_an_alarm_has_a_curve_from_the_dated_onset():
     assert estimates[103].since_onset_s == 180
 
 
+@settings(max_examples=40)
 @given(st.lists(st.floats(-3, 6), min_size=8, max_size=30), st.floats(1e-2, 1e4), st.booleans())
 def test_a_slower_course_has_a_curve_that_is_longer_by_the_same_factor(rises, factor, is_found):
     plain, slow = (

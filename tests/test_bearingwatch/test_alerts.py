@@ -15,11 +15,12 @@ from bearingwatch.alerting.gateways import Gateways
 from bearingwatch.alerting.notifier import Notifier
 from bearingwatch.alerting.spool import Spool, digest
 from bearingwatch.alerting.subscriber import Interest, Subscriber, notification_of
-from tests.harness.agents import Background, agent_thread, cli, write_config
+from tests.harness.agents import Background, agent_thread, write_config
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING, assess
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto, bridge_to
 from tests.harness.scripted import ScriptedBroker
+from tests.harness.terminal import command
 from tests.harness.waiting import wait_for
 
 FRAMES = list(FAILING.frames(1.7e9))
@@ -102,8 +103,8 @@ def test_standing_alerts_are_shown_on_joining_and_filters_hold(tmp_path, broker,
         ) as listener:
             listener.wait_for_log("Listening")
             shown(listener, 1)
-            cli("ack", "fan", "--broker", broker)
-            cli("shelve", "pump-bad", "--for", "2h", "--broker", broker)
+            command("ack", "fan", "--broker", broker)
+            command("shelve", "pump-bad", "--for", "2h", "--broker", broker)
             assert shown(listener, 2) == [("pump-bad", "raised"), ("pump-bad", "shelved")]
             assert listener.stop() == 0
 

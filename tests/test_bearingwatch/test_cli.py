@@ -145,6 +145,7 @@ def test_a_gateway_needs_no_extra_and_no_writable_cache_and_is_told_what_trainin
     read_only = {
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
         "NUMBA_CACHE_DIR": str(config / "cache"),
+        "NUMBA_OPT": "0",  # It compiles sooner.
     }
 
     def run(*arguments):

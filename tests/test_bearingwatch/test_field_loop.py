@@ -3,8 +3,9 @@ from dataclasses import replace
 
 from agent.prognosis.model_file import load_model
 from simulator.recordings.manifest import read_manifest
-from tests.harness.agents import agent_process, agent_thread, cli, write_config
+from tests.harness.agents import agent_process, agent_thread, write_config
 from tests.harness.fleets import FAILING, HEALTHY
+from tests.harness.terminal import command
 
 
 def test_two_gateways_history_becomes_a_model_that_a_reload_puts_to_work(tmp_path, broker, client):
@@ -14,18 +15,19 @@ def test_two_gateways_history_becomes_a_model_that_a_reload_puts_to_work(tmp_pat
     with agent_process(east) as agent, agent_thread(west):
         client.send("pump-1", FAILING.frames())
         client.send("=fan", HEALTHY.frames())
-        cli("export", "--config", east, "--out", tmp_path / "earlier")
+        command("export", "--config", east, "--out", tmp_path / "earlier")
         assert (
-            "recorded as failed" in cli("replace", "pump-1", "--failed", "--broker", broker).stdout
+            "recorded as failed"
+            in command("replace", "pump-1", "--failed", "--broker", broker).stdout
         )
-        cli("replace", "=fan", "--preventive", "--config", west)
+        command("replace", "=fan", "--preventive", "--config", west)
         client.send("pump-1", fitted[:30])
         before = client.status("pump-1", frame=30, state="healthy", rul=None)
 
         exports = [tmp_path / "earlier", tmp_path / "east-runs", tmp_path / "west-runs"]
         for config, folder in zip((east, west), exports[1:], strict=True):
-            cli("export", "--config", config, "--out", folder)
-        trained = cli("train", *exports, "--config", east, "--out", tmp_path / "plant.model")
+            command("export", "--config", config, "--out", folder)
+        trained = command("train", *exports, "--config", east, "--out", tmp_path / "plant.model")
         assert "3 runs: 1 failed, 1 removed early, 1 still running." in trained.stdout
         assert "not calibrated" in trained.stderr
 

@@ -21,7 +21,7 @@ def test_the_papers_detector_can_be_chosen_and_takes_its_life_from_the_rating():
 
 def batch_algorithm_1(levels, final_sensitivity):
     windows = np.lib.stride_tricks.sliding_window_view(levels, 10)
-    changes = np.diff([entropy(windows[0], each) for each in windows], prepend=0)
+    changes = np.diff(entropy(windows[:1], windows, axis=1), prepend=0)
     changes[:2] = 0
     for w in range(6, len(windows)):
         decay = np.exp(-w * np.log(5 / final_sensitivity) / (len(levels) - 1))

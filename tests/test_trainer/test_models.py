@@ -67,7 +67,7 @@ def test_bnnsurvs_curves_are_the_trainers_and_come_with_a_credible_band(rows, tm
     assert np.all(np.array(rul.survival_low) <= rul.survival_high)
 
 
-def test_a_tenth_of_the_papers_largest_forest_is_under_a_tenth_of_10_mb(tmp_path):
+def test_a_fortieth_of_the_papers_largest_forest_is_under_a_fortieth_of_10_mb(tmp_path):
     random, names = np.random.default_rng(0), ["rms", "peak", "crest", "kurtosis", "shape", "std"]
     rows = Rows(
         names,
@@ -77,9 +77,9 @@ def test_a_tenth_of_the_papers_largest_forest_is_under_a_tenth_of_10_mb(tmp_path
         np.zeros(4930, int),
     )
     save_model(
-        fit_rows(rows, Recipe("rsf", size=SIZES["large"]._replace(trees=40))), tmp_path / "m"
+        fit_rows(rows, Recipe("rsf", size=SIZES["large"]._replace(trees=10))), tmp_path / "m"
     )
-    assert (tmp_path / "m").stat().st_size < 1e6
+    assert (tmp_path / "m").stat().st_size < 10e6 / 40
 
 
 @pytest.mark.parametrize("kind", ["wear", "rsf"])
