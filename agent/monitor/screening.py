@@ -31,14 +31,16 @@ class Screen(Struct, kw_only=True):
     ) -> Operation:
         """Say what the machine is doing. `running` is the word of a PLC, if there is one."""
         speed = reading.speed if reading.speed and reading.speed.source in _STATED else None
-        if running is False or (speed and speed.rpm <= rest.STOPPED_SPEED * _slowest_rpm(sensor)):
-            return "rest"
+        is_told = running is False or (
+            speed is not None and speed.rpm <= rest.STOPPED_SPEED * _slowest_rpm(sensor)
+        )
         levels_g = [each for each in map(channel_level_g, reading.channels.values()) if each]
-        if not levels_g:
-            return "running"  # Even a stopped machine shows some noise, so the sensor is at fault.
-        if max(levels_g) < sensor.stopped_below_g:
-            return "rest"
+        if not levels_g:  # Even a stopped machine shows some noise, so the sensor is at fault.
+            return "rest" if is_told else "running"
         level = math.log(overall_level_g(reading.channels.values()))
+        if is_told or max(levels_g) < sensor.stopped_below_g:
+            self.floor.note_rest(level)
+            return "rest"
         operation = self.floor.operation(level, normal, lambda: _has_tones(reading))
         if running:
             return "idling" if operation == "rest" else operation

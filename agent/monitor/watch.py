@@ -107,7 +107,7 @@ class Watch(Struct, kw_only=True):
         comparison = self.baseline.compare(reading.channels, point, moment.pace)
         was_resting = False
         if self._has_first_started(comparison, reading, sensor):
-            was_resting = self.screen.floor.is_near(comparison.rises["level"].centre)
+            was_resting = self.screen.floor.may_be_noise(comparison.rises["level"].centre)
             self._forget_baseline()
             comparison = self.baseline.compare(reading.channels, point, moment.pace)
         verdict = self._judge(comparison, reading, sensor, moment)

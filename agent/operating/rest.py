@@ -31,6 +31,11 @@ class NoiseFloor(Struct, kw_only=True):
     """The logarithm of the lowest steady level that a sensor shows, in g."""
 
     level: float | None = None
+    is_work: bool = False  # It is no noise, for the machine has been known to rest more quietly.
+
+    def note_rest(self, level: float) -> None:
+        """Take the level of a frame that is known to be at rest, without its being judged."""
+        self.is_work |= self.level is not None and level < self.level - NEAR_FLOOR
 
     def operation(
         self, level: float, normal: float | None, has_tones: Callable[[], bool | None]
@@ -47,8 +52,8 @@ class NoiseFloor(Struct, kw_only=True):
             is_resting = is_near and fall > RESTING and not has_tones()
         return "rest" if is_resting else "idling" if fall > IDLING else "running"
 
-    def is_near(self, level: float) -> bool:
-        return self.level is not None and level < self.level + NEAR_FLOOR
+    def may_be_noise(self, level: float) -> bool:
+        return self.level is not None and level < self.level + NEAR_FLOOR and not self.is_work
 
 
 def is_sensor_noise(levels_g: Sequence[float], has_tones: Callable[[], bool | None]) -> bool:
@@ -63,8 +68,9 @@ def is_sensor_noise(levels_g: Sequence[float], has_tones: Callable[[], bool | No
 def may_be_rest_or_idling(normal: float, floor: NoiseFloor, *, is_proven: bool) -> bool:
     """Return whether a learned level is so faint that the machine may not have run yet.
 
-    A level above the floor is not rest. It can be idling, until weeks have proven it to be work.
+    A level above the floor is not rest. It can be idling, until a week has proven it to be work.
+    After that week a quiet machine is also likelier than an uncommonly noisy sensor.
     """
-    if floor.is_near(normal):
-        return normal < math.log(NOISIEST_SENSOR_G)
+    if floor.may_be_noise(normal):
+        return normal < math.log(NOISY_SENSOR_G if is_proven else NOISIEST_SENSOR_G)
     return normal < math.log(NOISY_SENSOR_G) and not is_proven

@@ -57,6 +57,13 @@ def test_a_machine_that_is_first_seen_idling_raises_nothing_when_it_goes_to_work
     assert events(found) == []
 
 
+@pytest.mark.parametrize(
+    "past", [[0.05] * 50 + [0.001] * 5 + [0.05] * 5, [0.05] * 700], ids=["a stop", "a week"]
+)
+def test_a_leap_on_a_quiet_machine_is_an_alarm_once_its_level_is_known_to_be_work(past):
+    assert alarm_frame(follow(rows(past + [0.25] * 5), interval_s=900)) == len(past) + 3
+
+
 def test_the_word_of_a_plc_decides_and_needs_no_warning():
     monitor = Monitor(SensorSettings(id="pump"))
     frame = Frame(indicators={"x": {"rms": 0.3}}, time_s=START_S)
