@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+import msgspec
+
 from agent.time_units import DAY_S, HOUR_S, MINUTE_S, WEEK_S, YEAR_S
 
 _BYTE_ORDER_MARKS = (
@@ -146,4 +148,4 @@ def _amount(value: float, unit: str) -> str:
 
 def iso_time(epoch_s: float) -> str:
     """Return a time as RFC 3339 text in UTC."""
-    return datetime.fromtimestamp(epoch_s, UTC).isoformat().replace("+00:00", "Z")
+    return str(msgspec.to_builtins(datetime.fromtimestamp(epoch_s, UTC)))

@@ -4,12 +4,12 @@ from agent.prognosis.law import Law
 
 BUILT_IN = Law(
     coefficients=(
-        0.042,  # constant
-        1.157,  # headroom
+        -0.03,  # constant
+        1.011,  # headroom
         1.0,  # age
-        -1.355,  # surge
+        -1.224,  # surge
     ),
-    spread=0.689,
-    found_shift=0.04,
+    spread=0.703,
+    found_shift=0.076,
     found_widening=1.15,
 )

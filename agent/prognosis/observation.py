@@ -1,12 +1,11 @@
 """What prognosis is told of each frame."""
 
-from dataclasses import dataclass, field
+from msgspec import Struct, field
 
 from agent.indicators.reading import Indicators
 
 
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Observation:
+class Observation(Struct, frozen=True, kw_only=True):
     """One frame, as the stages before prognosis saw it. Ages are running time while watched."""
 
     time_s: float

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from agent.prognosis.course import DamageCourse
 from agent.prognosis.observation import Observation
@@ -43,7 +44,7 @@ def found_damaged(life: Life, share: float) -> Life | None:
         float(np.median([each.rise for each in seen[:FRAMES_TO_ALARM]])),
     )
     later = (
-        replace(
+        structs.replace(
             each,
             age_s=each.age_s - start_s,
             alarmed=count >= FRAMES_TO_ALARM,
