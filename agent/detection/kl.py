@@ -102,7 +102,7 @@ class KlDetector:
         verdict.quiet = rise.typical - accepted < QUIET_LEVEL * (limit - accepted)
         verdict.uneasy = rise.typical - accepted > UNEASY * (growing - accepted + slack)
         verdict.imminent = rise.latest > large + slack
-        verdict.limits["level"] = rise.centre + accepted + margin + slack
+        verdict.limits["level"] = rise.centre + min(accepted + margin, growing) + slack
         if rise.sustained > limit + slack:
             verdict.damage["level"] = _times_normal("vibration", rise.typical - accepted)
         usual = accepted - state.level.on_trial

@@ -146,6 +146,15 @@ def test_a_machine_that_wanders_earns_a_wider_margin_than_a_steady_one():
     assert wandering[-1].status.normal["x"]["level"] > 1.8
 
 
+def test_the_normal_range_that_is_shown_ends_no_higher_than_the_alarms_limit():
+    days = np.repeat(np.random.default_rng(2).lognormal(0, 0.25, 60), DAY // 3)
+    visits = np.repeat([3.4, 1, 3.4, 1], [20, 20, 20, 2 * DAY])
+    levels = np.concatenate([days, visits, np.geomspace(1, 10, 2 * DAY)])
+    found = daily(levels)
+    first = found[alarm_frame(found[-2 * DAY :]) - 1].status
+    assert first.normal["x"]["level"] < first.features["x"]["rms"]
+
+
 def test_shifts_of_light_and_heavy_work_are_both_normal():
     assert events(daily(np.tile(np.repeat([1, 0.5, 0.004], DAY // 3), 30))) == []
 
