@@ -1,6 +1,7 @@
 """Diagnosis over a stream of frames, where the machine's own healthy past is known."""
 
 import math
+from collections.abc import Collection
 
 from msgspec import Struct, field
 
@@ -160,7 +161,7 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
 def plain_damage(reading: Reading, sensor: SensorSettings) -> bool:
     """Return whether this one frame shows a damaged bearing beyond doubt, with no baseline."""
     speed = _sure_speed(reading)
-    if speed is None or max(_highest(reading, name) for name in SIGNATURES) < PLAIN_SIGNATURE:
+    if speed is None or max(_highest(reading, SIGNATURES)) < PLAIN_SIGNATURE:
         return False
     found = candidates_in(reading.signals, speed, sensor.bearings, search=False)
     premium = PLAIN_DEPTH if sensor.bearings else PLAIN_DEPTH_WITHOUT_BEARING
@@ -183,14 +184,16 @@ def _sure_speed(reading: Reading) -> Speed | None:
     return speed if reading.signals and speed and speed.is_sure and speed.rpm > 0 else None
 
 
-def _highest(reading: Reading, name: str) -> float:
-    return max([each.get(name, 0.0) for each in reading.channels.values()])
+def _highest(reading: Reading, names: Collection[str]) -> list[float]:
+    """Return each signature on the channel where it is highest."""
+    rows = [[each.get(name, 0.0) for name in names] for each in reading.channels.values()]
+    return list(map(max, zip(*rows, strict=True)))
 
 
 def _figures(reading: Reading, shaking: Shaking | None) -> list[float]:
     levels = shaking[:LEVELS] if shaking else [0.0] * LEVELS
     logs = [math.log(each + 1e-12) for each in levels]
-    return logs + [_highest(reading, name) for name in SIGNATURE_MARGINS]
+    return logs + _highest(reading, SIGNATURE_MARGINS)
 
 
 def _remarks(

@@ -67,14 +67,14 @@ def shaking_of(signals: dict[str, Signal], shaft_hz: float) -> Shaking | None:
     edges = _harmonic_edges(round(10 * turns) / 10)
     # Each row holds the first harmonic, the gap to the second, the second, and so on.
     rows = [mean_square_velocities(each, edges) for each in spectra]
-    squares = [sum(column) for column in zip(*rows, strict=True)]
+    squares = list(map(sum, zip(*rows, strict=True)))
     harmonics = squares[::2]
     least = RAISED**2 * max(harmonics)
     return Shaking(
         math.sqrt(harmonics[0]),
         math.sqrt(harmonics[1]),
         math.sqrt(sum(harmonics[2:])),
-        math.hypot(*map(_high_floor, spectra)),
+        _high_floor(spectra),
         math.sqrt(sum(squares)),
         sum(each > least for each in harmonics[2:]),
         math.sqrt(max(sum(row[::2]) for row in rows) / (sum(harmonics) or 1.0)),
@@ -89,11 +89,14 @@ def _harmonic_edges(turns: float) -> Integers:
     return np.asarray((centres + reach * [-1, 1]).astype(np.int64).ravel() + 1)
 
 
-def _high_floor(spectrum: Spectrum) -> float:
-    low, high = (round(share * len(spectrum.bins)) for share in FLOOR_BAND)
-    some = spectrum.bins[low : high : max((high - low) // FLOOR_SAMPLES, 1)].copy()
-    scale = math.sqrt(2 / (spectrum.sample_count * spectrum.sample_rate_hz))
-    return float(block_medians(magnitudes(some, scale), len(some)).item())
+def _high_floor(spectra: list[Spectrum]) -> float:
+    """Return the root sum square of the channels' floors."""
+    count, first = len(spectra[0].bins), spectra[0]
+    low, high = round(FLOOR_BAND[0] * count), round(FLOOR_BAND[1] * count)
+    step = max((high - low) // FLOOR_SAMPLES, 1)
+    some = np.concatenate([each.bins[low:high:step] for each in spectra])
+    densities = magnitudes(some, math.sqrt(2 / (first.sample_count * first.sample_rate_hz)))
+    return math.hypot(*block_medians(densities, len(some) // len(spectra)).tolist())
 
 
 def is_unbalanced(shaking: Shaking | None, rough_mm_s: float = ROUGH_MM_S) -> bool:
