@@ -1,26 +1,21 @@
 """A reading: what is kept of a frame once its samples are gone, or one row of a trend table."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
 
 from agent.bearing import BANDS
-from agent.errors import FrameError
 from agent.frames import spikes
 from agent.frames.channels import pick_channels
 from agent.frames.frame import Frame
 from agent.indicators.bands import LINES, band_levels, tone_level
-from agent.indicators.features import FEATURES, Waveform, time_features
+from agent.indicators.features import FEATURES
 from agent.indicators.plan import USUAL_RPM, Plan, frame_plan
 from agent.indicators.signal import Signal, signal_of
 from agent.indicators.signatures import HUM_SIGNATURE, SIGNATURES, hum_signature, signatures
 from agent.indicators.survey import MeasureMemory
-from agent.numerics import Floats, read_only
+from agent.indicators.waves import Waves, waves_of
 from agent.operating.speed import Speed, stated_speed
 from agent.operating.speed_search import ChannelLines
 from agent.settings.schema import SensorSettings
-from agent.spectra.tracking import Warp, read_tachometer
 from agent.spectra.transforms import spectra_of, velocity_rms_mm_s
 
 __all__ = [
@@ -47,8 +42,6 @@ INDICATORS = (
     HUM_SIGNATURE,
 )
 
-NO_PULSES = "the tachometer channel holds no regular pulses"
-
 Indicators = dict[str, float]
 
 
@@ -70,16 +63,6 @@ class Reading:
     speed: Speed | None = None
 
 
-class _Waves(NamedTuple):
-    """A frame's channels of vibration: a row of samples, and the time features, of each."""
-
-    samples: Floats
-    rate_hz: float
-    channels: dict[str, tuple[Indicators, Waveform]]
-    warp: Warp | None  # From a tachometer.
-    had_spikes: bool
-
-
 def level_g(indicators: Indicators) -> float | None:
     """Return a channel's RMS about its mean. A table that has only `rms` is taken as centred."""
     return indicators.get("std", indicators.get("rms"))
@@ -96,75 +79,43 @@ def measure(
     With no `memory`, neither drift nor a better band is searched for.
     """
     speed = stated_speed(frame.shaft_rpm, context_rpm, sensor)
-    places = frame.places(sensor.channels)
-    time_s, shaft_rpm, load, warnings = frame.time_s, frame.shaft_rpm, frame.load, frame.warnings
     if frame.indicators is not None:
-        names = (frame.channels[place] for place in places)
+        names = (frame.channels[place] for place in frame.places(sensor.channels))
         given = {name: dict(frame.indicators[name]) for name in names}
-        return Reading(given, time_s, shaft_rpm, warnings=warnings, load=load, speed=speed)
-    rate_hz = frame.sample_rate_hz or sensor.sample_rate_hz
-    if rate_hz is None:
-        raise FrameError("malformed", "no sample_rate_hz in the frame or in the sensor's settings")
-    warp = None
-    if sensor.tachometer:
-        (pulses,) = frame.places([sensor.tachometer.channel])
-        places = [place for place in places if place != pulses]
-        if not places:
-            raise FrameError(
-                "malformed", "the tachometer is the only channel; there is no vibration"
-            )
-        if found := read_tachometer(frame.samples[pulses], sensor.tachometer.pulses_per_turn):
-            turns, warp = found
-            shaft_rpm = float(f"{60 * turns * rate_hz / frame.samples.shape[1]:.5g}")
-            speed = Speed(shaft_rpm, "frame", found_rpm=shaft_rpm)
-        else:
-            warnings += (NO_PULSES,)
-    waves = _waves(frame, places, rate_hz, warp)
-    indicators, signals, speed, lacking = _measured(waves, speed, time_s, sensor, memory)
-    warnings += (*lacking, spikes.WARNING) if waves.had_spikes else lacking
-    return Reading(indicators, time_s, shaft_rpm, None, signals, warnings, load, speed)
-
-
-def _waves(frame: Frame, places: list[int], rate_hz: float, warp: Warp | None) -> _Waves:
-    """Pick the channels, take their features, and bridge their spikes."""
-    is_all = places == list(range(len(frame.channels)))
-    samples = frame.samples if is_all else read_only(frame.samples[places])
-    found = time_features(samples)
-    mended = [
-        spikes.without_spikes(row, form.mean_g, own["std"], own["peak_to_peak"], form.farthest)
-        for row, (own, form) in zip(samples, found, strict=True)
-    ]
-    if had_spikes := any(each is not None for each in mended):
-        rows = [old if new is None else new for old, new in zip(samples, mended, strict=True)]
-        samples = read_only(np.array(rows))
-        found = time_features(samples)
-    channels = {frame.channels[place]: each for place, each in zip(places, found, strict=True)}
-    return _Waves(samples, rate_hz, channels, warp, had_spikes)
+        return Reading(
+            given,
+            frame.time_s,
+            frame.shaft_rpm,
+            warnings=frame.warnings,
+            load=frame.load,
+            speed=speed,
+        )
+    waves = waves_of(frame, sensor)
+    if rpm := waves.tachometer_rpm:
+        speed = Speed(rpm, "frame", found_rpm=rpm)
+    return _measured(frame, waves, speed, sensor, memory)
 
 
 def _measured(
-    waves: _Waves,
+    frame: Frame,
+    waves: Waves,
     stated: Speed | None,
-    time_s: float | None,
     sensor: SensorSettings,
     memory: MeasureMemory | None,
-) -> tuple[dict[str, Indicators], dict[str, Signal], Speed | None, tuple[str, ...]]:
-    """Demodulate at a rough speed, find the true one from the lines, and measure at that.
-
-    Last in the result come the warnings about what such a frame cannot show.
-    """
-    samples, rate_hz, channels, warp, _ = waves
-    kind = (rate_hz, samples.shape[1] / rate_hz, sensor.demodulation_hz)
+) -> Reading:
+    """Demodulate at a rough speed, find the true one from the lines, and measure at that."""
+    rate_hz, channels, warp = waves.rate_hz, waves.channels, waves.warp
+    kind = (rate_hz, waves.samples.shape[1] / rate_hz, sensor.demodulation_hz)
     speed = stated if stated and stated.rpm > 0 else None
     rough_rpm = speed.rpm if speed else sensor.nominal_rpm
     rough_hz = (rough_rpm or USUAL_RPM) / 60
     searched = sensor.speed_range_rpm if speed and not speed.is_sure else None
     plan = frame_plan(sensor.bearings, searched[1] if searched else rough_rpm, *kind)
     means_g = [waveform.mean_g for _, waveform in channels.values()]
-    spectra = spectra_of(samples, means_g, rate_hz, plan.band_hz, plan.top_hz)
+    spectra = spectra_of(waves.samples, means_g, rate_hz, plan.band_hz, plan.top_hz)
 
     loudest_g = max(features["std"] for features, _ in channels.values())
-    survey = bool(memory and speed and memory.is_survey_due(time_s, loudest_g))
+    survey = bool(memory and speed and memory.is_survey_due(frame.time_s, loudest_g))
     memory = memory or MeasureMemory()
     if speed and warp is None:
         warp = memory.warp([plain for plain, _ in spectra], plan.band_hz, rough_hz, survey=survey)
@@ -186,11 +137,18 @@ def _measured(
         if survey:
             memory.choose_band(signals, shaft_hz, plan.search.orders)
         signals = memory.with_chosen_band(signals, shaft_hz)
-    indicators = {
-        name: channels[name][0] | _from_spectra(signal, plan, shaft_hz)
-        for name, signal in signals.items()
-    }
-    return indicators, signals, speed or stated, plan.warnings
+    return Reading(
+        channels={
+            name: channels[name][0] | _from_spectra(signal, plan, shaft_hz)
+            for name, signal in signals.items()
+        },
+        time_s=frame.time_s,
+        shaft_rpm=waves.tachometer_rpm or frame.shaft_rpm,
+        signals=signals,
+        warnings=waves.warnings + plan.warnings + (spikes.WARNING,) * waves.had_spikes,
+        load=frame.load,
+        speed=speed or stated,
+    )
 
 
 def _from_spectra(signal: Signal, plan: Plan, shaft_hz: float | None) -> Indicators:

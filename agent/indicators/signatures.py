@@ -86,7 +86,7 @@ def _raise_to_sums(teeth: Floats, starts: Integers, best: Floats) -> None:
     for place in range(len(starts) - 1, -1, -1):
         for column in range(starts[place], stop):
             total = 0.0
-            for row in range(HARMONICS):
+            for row in range(len(teeth)):
                 total += teeth[row, column]
             best[place] = max(best[place], total)
         stop = starts[place]
@@ -98,7 +98,7 @@ def _highest_lesser_sum(teeth: Floats) -> float:
     best = 0.0
     for column in range(teeth.shape[1]):
         lesser = highest = 0.0
-        for row in range(HARMONICS):
+        for row in range(len(teeth)):
             lesser += min(highest, teeth[row, column])
             highest = max(highest, teeth[row, column])
         best = max(best, lesser)

@@ -1,6 +1,6 @@
 """Array types, and the ways in which a function becomes a numba kernel.
 
-A kernel calls only kernels of its own file, since numba's cache notices changes to no other.
+A kernel calls only parts in its own file, since numba's cache notices changes to no other.
 Its caller makes the arrays that it fills, since making them in a kernel is slow to compile.
 """
 
@@ -51,8 +51,13 @@ def brief_kernel(function: Function) -> Function:
 
 
 def kernel_part(function: Function) -> Function:
-    """Let finite kernels call `function`. With no entry from Python, it compiles sooner."""
-    return cast(Function, register_jitable(fastmath=FINITE, error_model="numpy")(function))
+    """Let finite kernels call `function`.
+
+    It is always inlined. Otherwise a kernel that has just been compiled would call one copy of it,
+    and the same kernel from the cache another, whose sums may round differently.
+    """
+    register = register_jitable(fastmath=FINITE, error_model="numpy", forceinline=True)
+    return cast(Function, register(function))
 
 
 def _compile(function: Function, fastmath: set[str], *, nogil: bool) -> Function:

@@ -65,8 +65,8 @@ def highest_teeth(
 ) -> Floats:
     """Return the highest excess of any spectrum under each tooth, as (orders, fundamentals).
 
-    The fundamentals are multiples of `unit_hz`.
-    A tooth reaches `share` of its frequency to each side, and counts less toward its edge.
+    The fundamentals are in units of `unit_hz`. A tooth reaches `share` of its frequency to each
+    side, and counts less toward its edge.
     """
     teeth = np.zeros((len(orders), len(fundamentals)))
     for hz, excess, _, bin_hz in spectra:
@@ -116,12 +116,12 @@ def _medians(bits: Integers, width: int, medians: Integers) -> None:
         low, high, under = most, np.int32(0), -1
         for index in range(width):
             low, high = min(low, block[index]), max(high, block[index])
-        while under != rank and low < high:
+        while under != rank and low < high:  # The median always lies from `low` to `high`.
             middle, under = np.int32(high - (high - low) // 2), 0
             for index in range(width):
                 under = np.int32(under + (block[index] < middle))
             low, high = (low, np.int32(middle - 1)) if under > rank else (middle, high)
-        for index in range(width):
+        for index in range(width):  # It is now the least value that reaches `low`.
             high = min(high, block[index] if block[index] >= low else most)
         medians[place] = high
 

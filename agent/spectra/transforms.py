@@ -113,7 +113,7 @@ def bins_of(rows: Floats) -> Complexes:
 def magnitudes(values: Complexes, scale: float) -> Floats:
     """Return `scale` × abs(values), several times faster than NumPy's careful way."""
     found = np.empty(len(values), np.float32)
-    _magnitudes(values, scale, found)
+    _fill_magnitudes(values, scale, found)
     return found
 
 
@@ -254,6 +254,11 @@ def _real_transform(packed: Complexes, twiddles: Complexes, bins: Complexes) -> 
 
 
 @brief_kernel
+def _fill_magnitudes(values: Complexes, scale: float, found: Floats) -> None:
+    _magnitudes(values, scale, found)
+
+
+@kernel_part
 def _magnitudes(values: Complexes, scale: float, found: Floats) -> float:
     """Fill `found`, and return its sum."""
     factor, total = np.float32(scale), np.float32(0)
