@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 
@@ -23,6 +24,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """A collection that walks every imported library would stall the agents' threads."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")

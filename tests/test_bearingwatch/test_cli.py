@@ -76,6 +76,7 @@ def test_replay_and_analyze_agree(tmp_path, runs, broker, client, model_file):
     lines = command(
         "analyze", runs / "synthetic-1", "--config", config, "--json"
     ).stdout.splitlines()
+    client.status("synthetic-1", frame=len(lines))
     keys = ("frame", "age_s", "state", "fault", "kl")
     offline = [[json.loads(line)[key] for key in keys] for line in lines]
     assert offline == [[each[key] for key in keys] for each in client.statuses("synthetic-1")]

@@ -154,6 +154,7 @@ def test_a_refused_alert_stays_owed_across_a_restart_and_the_health_says_why(tmp
             (tmp_path / "acl").write_text(EVERYTHING)
             server.reload()
             wait_for(lambda: agent.obstacle() is None, "delivery")
+            wait_for(lambda: len(client.alerts("pump")) >= len(expected), "the alerts")
     assert client.alerts("pump") == expected
 
 

@@ -53,9 +53,9 @@ def test_a_backlog_is_no_flood_on_a_gateway_that_is_slow_to_commit(configure, cl
     with agent_thread(config):
         pass
     client.send("pump", small_frames(70))
-    monkeypatch.setattr(connection, "QUIET_S", 0.15)
+    monkeypatch.setattr(connection, "QUIET_S", 0.4)
     monkeypatch.setattr(connection, "POLL_S", 0.02)
-    monkeypatch.setattr(Journal, "append", lambda *given: (time.sleep(0.25), append(*given)))
+    monkeypatch.setattr(Journal, "append", lambda *given: (time.sleep(0.5), append(*given)))
     with agent_thread(config) as agent:
         wait_for(lambda: agent.counts.rejected or agent.counts.events["frames"] == 70, "the end")
     assert not agent.counts.rejected

@@ -31,6 +31,7 @@ def test_many_sensors_in_either_encoding_get_what_a_monitor_alone_would_say(conf
             client.send("pump", [failing])
             client.send("fan", [encode_json(healthy)])
         assert client.status("fan", frame=70)["state"] == "healthy"
+        client.status("pump", frame=70)
     assert client.statuses("pump") == [as_json(each.status) for each in alone()]
     assert [each["event"] for each in client.alerts("pump")][-1] == "escalated"
 
