@@ -40,7 +40,9 @@ def without_spikes(
     centre = np.partition(some, len(some) // 2)[len(some) // 2]
     rank = int(0.95 * len(some))  # 95% of noise lies within two standard deviations.
     spread = float(np.partition(np.abs(some - centre), rank)[rank]) / 2
-    spikes = _lone_spikes(np.abs(samples - centre), spread) if spread else None
+    if not abs(samples[farthest] - centre) > LOWEST_SPIKE * spread > 0:
+        return None
+    spikes = _lone_spikes(np.abs(samples - centre), spread)
     if spikes is None or _is_regular(spikes, len(samples)):
         return None
     around = np.setdiff1d(np.clip(spikes[:, None] + _BESIDE, 0, len(samples) - 1), spikes)
@@ -55,8 +57,8 @@ def _could_be_spike(samples: Floats, place: int, mean: float, std: float) -> boo
     if height < SUSPECT_HEIGHT * std:
         return False
     for side in (samples[max(place - 4, 0) : place], samples[place + 1 : place + 5]):
-        heights = (abs(each - mean) for each in side.tolist())
-        rms = math.hypot(*(each for each in heights if CLEAR_LEAD * each < height)) / 2
+        lower = [each - mean for each in side.tolist() if CLEAR_LEAD * abs(each - mean) < height]
+        rms = math.hypot(*lower) / 2
         if rms > max(QUIET * std, RINGING * height):
             return False
     return True

@@ -92,7 +92,7 @@ class Monitor:
         return self._has_seen(frame, _fingerprint(frame, frame.digest()), redelivered)
 
     def measure(self, frame: Frame, context: Context | None = None) -> Reading:
-        """Do the heavy half of `update`, for its `reading`. Other sensors may run meanwhile."""
+        """Do the heavy half of `update`, for its `reading`. Frames are quicker in a row."""
         return measure(frame, self.sensor, self._state.memory, (context or NO_CONTEXT).shaft_rpm)
 
     def update(

@@ -57,7 +57,7 @@ def kernel_part(function: Function) -> Function:
     and the same kernel from the cache another, whose sums may round differently.
     """
     register = register_jitable(fastmath=FINITE, error_model="numpy", forceinline=True)
-    return cast(Function, register(function))
+    return register(function)
 
 
 def _compile(function: Function, fastmath: set[str], *, nogil: bool) -> Function:

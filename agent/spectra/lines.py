@@ -113,11 +113,11 @@ def _medians(bits: Integers, width: int, medians: Integers) -> None:
     rank, most = width // 2, np.int32(2**31 - 1)
     for place in range(len(medians)):
         block = bits[place * width :]
-        low, high, under = most, np.int32(0), -1
+        low, high, under = most, np.int32(0), np.int32(-1)
         for index in range(width):
             low, high = min(low, block[index]), max(high, block[index])
         while under != rank and low < high:  # The median always lies from `low` to `high`.
-            middle, under = np.int32(high - (high - low) // 2), 0
+            middle, under = np.int32(high - (high - low) // 2), np.int32(0)
             for index in range(width):
                 under = np.int32(under + (block[index] < middle))
             low, high = (low, np.int32(middle - 1)) if under > rank else (middle, high)

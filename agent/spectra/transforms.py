@@ -220,7 +220,7 @@ def _transforms(
             analytic[index] = band[index]
         for index in range(len(rest)):
             rest[index] = 0
-        rocket_fft.c2c(analytic, analytic, _AXES, False, 1.0, 1)  # type: ignore[arg-type]
+        rocket_fft.c2c(analytic, analytic, _AXES, False, 1.0, 1)
         means[row] = _magnitudes(analytic, 1 / len(room), envelope) / len(envelope)
 
         _pack(envelope, means[row], packed)
@@ -245,7 +245,7 @@ def _real_transform(packed: Complexes, twiddles: Complexes, bins: Complexes) -> 
     Even and odd samples ride through one complex transform of half the length, which is
     quicker than the library's real one, and are told apart afterwards.
     """
-    rocket_fft.c2c(packed, packed, _AXES, True, 1.0, 1)  # type: ignore[arg-type]
+    rocket_fft.c2c(packed, packed, _AXES, True, 1.0, 1)
     bins[0] = 2 * (packed[0].real + packed[0].imag)
     for index in range(1, len(bins)):
         place = np.uint64(index)  # An unsigned index spares numba a test for negative ones.
