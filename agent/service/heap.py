@@ -11,7 +11,9 @@ UNUSED_MODULES = ("scipy.fft", "scipy.linalg")
 # Between collections. A batch's monitors are fewer, and so are gone before any is searched.
 YOUNG_OBJECTS = 20_000
 
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_M_ARENA_MAX = -8  # From glibc's malloc.h.
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+_glibc = _libc if hasattr(_libc, "malloc_trim") else None
 
 
 @contextmanager
@@ -26,6 +28,12 @@ def without_unused_modules() -> Iterator[None]:
             del sys.modules[name]
 
 
+def share_one_arena() -> None:
+    """Call before threads start. glibc would give each a heap that `trim` can hardly shrink."""
+    if _glibc:
+        _glibc.mallopt(_M_ARENA_MAX, 1)
+
+
 def settle() -> None:
     """End the start. A later collection over numba's objects would stall frames for 0.1 s."""
     gc.collect()
@@ -35,5 +43,6 @@ def settle() -> None:
 
 def trim() -> None:
     """Give back to the system what a burst of frames or a fold has freed, which glibc keeps."""
-    if _malloc_trim:
-        _malloc_trim(0)
+    gc.collect()  # Quick after `settle`. It also empties Python's own lists of free objects.
+    if _glibc:
+        _glibc.malloc_trim(0)

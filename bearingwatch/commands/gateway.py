@@ -43,6 +43,7 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
         signal.signal(number, lambda number, _: early.append(number))
     settings = load_settings(config)
     configure_logging(settings.log)
+    heap.share_one_arena()
     with heap.without_unused_modules():
         from agent.service.agent import Agent
 
