@@ -5,11 +5,6 @@ everything else out of the processor's cache, so the other steps are much quicke
 """
 
 import logging
-import os
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from agent.frames.frame import Frame
@@ -26,10 +21,7 @@ from agent.text import duration
 
 log = logging.getLogger(__name__)
 
-MOST_SAMPLES = 2**19  # In a round, whose spectra are held until it ends.
-WORTH_A_THREAD = 16_384  # Samples a frame. For fewer, the threads only wait for each other.
-
-_helper = ThreadPoolExecutor(1, "measure") if (os.cpu_count() or 1) > 1 else None
+MOST_SAMPLES = 2**20  # In a round, whose spectra are held until it ends.
 
 
 @dataclass(slots=True)
@@ -41,37 +33,8 @@ class Turn:
     arrived_s: float
     may_be_repeat: bool
     context: Context | None
-    reading: Reading | Exception = field(init=False)
+    reading: Reading = field(init=False)
     assessment: Assessment = field(init=False)
-
-    def measure(self) -> None:
-        """Touches only this sensor's monitor, and so may run on any thread."""
-        try:
-            self.reading = self.member.monitor.measure(self.frame, self.context)
-        except Exception as error:
-            self.reading = error
-
-
-class _Measuring:
-    """A round's frames, which the second thread measures until `wait` joins in."""
-
-    def __init__(self, turns: list[Turn]) -> None:
-        self.names = {turn.member.name for turn in turns}
-        self._turns, self._left = turns, deque(turns)
-        is_large = any(turn.frame.samples.size >= WORTH_A_THREAD for turn in turns)
-        is_shared = is_large and len(turns) > 1
-        self._helping = _helper.submit(self._measure) if _helper and is_shared else None
-
-    def wait(self) -> list[Turn]:
-        self._measure()
-        if self._helping and not self._helping.cancel():
-            self._helping.result()
-        return self._turns
-
-    def _measure(self) -> None:
-        with suppress(IndexError):  # None is left.
-            while True:
-                self._left.popleft().measure()
 
 
 class Rounds:
@@ -79,63 +42,57 @@ class Rounds:
 
     def __init__(self, fleet: Fleet, repeats: Repeats, archive: Archive, draft: Draft) -> None:
         self._fleet, self._repeats, self._archive, self._draft = fleet, repeats, archive, draft
-        self._gathered: dict[str, Turn] = {}
+        self._turns: dict[str, Turn] = {}
         self._samples = 0
-        self._measuring = _Measuring([])
 
     def add(self, turn: Turn) -> None:
         name = turn.member.name
-        if name in self._gathered or name in self._measuring.names:
+        if name in self._turns:
             self.finish()
-        self._gathered[name] = turn
+        self._turns[name] = turn
         self._samples += turn.frame.samples.size
-        if name not in self._fleet.members:  # It joins with this frame, and may be the last to.
+        # A new sensor joins with its first frame, and may take the last place in the fleet.
+        if self._samples >= MOST_SAMPLES or name not in self._fleet.members:
             self.finish()
-        elif self._samples >= MOST_SAMPLES:
-            self._advance()
 
     def finish(self) -> None:
-        while self._gathered or self._measuring.names:
-            self._advance()
+        turns, self._turns, self._samples = list(self._turns.values()), {}, 0
+        for step in (self._admit, self._measure, self._assess, self._record):
+            going_on = []
+            for turn in turns:
+                with contained(self._draft, turn.member.name):
+                    if step(turn):
+                        going_on.append(turn)
+            turns = going_on
 
-    def _advance(self) -> None:
-        """Begin to measure the gathered frames, and meanwhile complete the round before."""
-        turns, self._gathered, self._samples = list(self._gathered.values()), {}, 0
-        earlier, self._measuring = self._measuring, _Measuring(self._each(self._is_new, turns))
-        self._each(self._record, self._each(self._assess, earlier.wait()))
-
-    def _each(self, step: Callable[[Turn], bool], turns: list[Turn]) -> list[Turn]:
-        """Take one step for every frame, and return those that go on to the next."""
-        passed = []
-        for turn in turns:
-            with contained(self._draft, turn.member.name):
-                if step(turn):
-                    passed.append(turn)
-        return passed
-
-    def _is_new(self, turn: Turn) -> bool:
+    def _admit(self, turn: Turn) -> bool:
+        """Like each step, return whether the frame goes on to the next."""
         member, frame = turn.member, turn.frame
-        is_repeat = self._repeats.has_counted(member.name, member.ledger, frame)
-        if is_repeat or member.monitor.is_repeat(frame, redelivered=turn.may_be_repeat):
+        is_counted = self._repeats.has_counted(member.name, member.ledger, frame)
+        if is_counted or member.monitor.is_repeat(frame, redelivered=turn.may_be_repeat):
             self._draft.counts.events["repeats"] += 1
             return False
         return True
 
+    def _measure(self, turn: Turn) -> bool:
+        turn.reading = turn.member.monitor.measure(turn.frame, turn.context)
+        return True
+
     def _assess(self, turn: Turn) -> bool:
-        if isinstance(turn.reading, Exception):
-            raise turn.reading
-        assessment = turn.member.monitor.update(
+        member = turn.member
+        assessment = member.monitor.update(
             turn.frame,
             now_s=turn.arrived_s,
             redelivered=turn.may_be_repeat,
             context=turn.context,
-            neighbours=self._fleet.machines.neighbours(turn.member),
+            neighbours=self._fleet.machines.neighbours(member),
             reading=turn.reading,
         )
-        if assessment:
-            turn.assessment = assessment
-            turn.member.symptom = turn.member.monitor.symptom  # For its neighbours in this round.
-        return assessment is not None
+        if assessment is None:
+            return False
+        turn.assessment = assessment
+        member.symptom = member.monitor.symptom  # For its neighbours in this round.
+        return True
 
     def _record(self, turn: Turn) -> bool:
         member, events = turn.member, self._draft.counts.events

@@ -132,7 +132,6 @@ def test_a_spoiled_journal_record_costs_what_follows_it_and_blocks_nothing(tmp_p
 def test_neighbours_in_one_batch_fare_as_if_each_frame_came_alone(
     tmp_path, monkeypatch, frames_a_round
 ):
-    monkeypatch.setattr(rounds, "WORTH_A_THREAD", 0)
     monkeypatch.setattr(rounds, "MOST_SAMPLES", frames_a_round * FRAMES[0].samples.size)
     settings = Settings(sensors=(structs.replace(SETTINGS.sensors[0], machine="set"),))
     gains = {"pump": 1.0, "fan": 0.3, "belt": 0.5, "motor": 0.1, "gear": 0.2}
@@ -160,7 +159,6 @@ def test_neighbours_in_one_batch_fare_as_if_each_frame_came_alone(
 def test_a_frame_that_cannot_be_measured_costs_the_others_of_its_round_nothing(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(rounds, "WORTH_A_THREAD", 0)
     counts, names = Counts(), ["pump", "fan", "belt"]
     no_rate = Settings(sensors=(structs.replace(SETTINGS.sensors[0], sample_rate_hz=None),))
     with pipeline_in(tmp_path, no_rate, counts) as pipeline:
