@@ -135,12 +135,16 @@ class LiveDiagnosis(Struct, kw_only=True, omit_defaults=True):
             return self.evidence is None and self.tally.has_a_lead()
         evidence = winner.evidence()
         name = _name(evidence)
-        self.tally.count(name)
         is_held = self.evidence is not None and name in (UNNAMED, _name(self.evidence))
+        if not is_held and self.tally.is_outshone(winner.merit):
+            self.tally.count(None)
+            return False
+        self.tally.count(name)
         if not (is_held or self.tally.has_won(name, against_a_name=self.evidence is not None)):
             return True
         if evidence:
             self.evidence = evidence
+            self.tally.best_merit = max(winner.merit, self.tally.best_merit * is_held)
             self.notices.pop("family", None)
         elif ALARM in self.looked_for and self.evidence is None:
             self.notices["family"] = family_remark(winner)

@@ -6,6 +6,7 @@ FADE = 0.8  # Of the votes, with each look.
 VOTES_TO_NAME = 1.6  # Two of three looks in turn.
 VOTES_TO_RENAME = 3.0  # Five looks in turn.
 LEAD = 2.0  # Over the votes for any other name.
+AS_PLAIN = 0.5  # Of the best merit of the name that stands, for a look to count against it.
 FORGOTTEN = 0.1
 UNNAMED = ""  # The vote for a family that no name fits.
 
@@ -18,6 +19,11 @@ class Tally(Struct, omit_defaults=True):
     """The fading votes for each name."""
 
     votes: dict[str, float] = {}
+    best_merit: float = 0.0  # Of the name that stands.
+
+    def is_outshone(self, merit: float) -> bool:
+        """Damage does not heal, so faint lines of another fault say nothing against plain ones."""
+        return merit < AS_PLAIN * self.best_merit
 
     def count(self, name: str | None) -> None:
         """Add a look, which may have found nothing."""

@@ -58,6 +58,13 @@ def test_a_name_stands_through_stray_frames_of_another_fault():
     assert names(statuses) == [None, "outer_race"]
 
 
+def test_faint_lines_of_another_fault_do_not_take_the_name_from_a_plain_one():
+    faint = damaged("inner_race", 12, damage=0.45)
+    assert names(watch(healthy() + faint, interval_s=3600))[-1] == "inner_race"
+    recordings = healthy() + damaged("outer_race", 8, damage=2.0) + faint
+    assert names(watch(recordings, interval_s=3600)) == [None, "outer_race"]
+
+
 def test_a_lasting_other_fault_takes_the_name():
     recordings = healthy() + damaged("outer_race", 8) + damaged("inner_race", 12)
     assert names(watch(recordings, interval_s=3600)) == [None, "outer_race", "inner_race"]
