@@ -27,7 +27,7 @@ RISEN = 0.4  # Of a witness's margin. From here it bears out a band's share.
 
 YOUNG_WIDENING = 1.0  # At first a signature's spread is wider by this share.
 SPARSE_RISE = 2 / 3  # Of the least rise. A line that holds for days is no passing state.
-QUICK_RISE = math.log(1.35)  # Of the level over the last weeks, in which no season passes.
+QUICK_RISE = math.log(1.4)  # Of the level over the last weeks, in which no season passes.
 RUN_IN_RISE = math.log(2.0)
 WARM_UP_RISE = math.log(1.3)
 
@@ -95,7 +95,9 @@ class KlDetector:
         growing, large = state.level.limits(
             comparison, accepted, margin, self._spreads / NORMAL_SPREADS, slack
         )
-        if (past := state.level.past).usual_top is not None:
+        past = state.level.past
+        is_alone = len(comparison.rises) == 1  # Otherwise a signature or the kurtosis tells sooner.
+        if is_alone and past.usual_top is not None:
             quick = past.usual_top + self._margin(past.wander, QUICK_RISE)
             growing = min(growing, max(quick - comparison.centre, accepted + margin))
         limit = min(growing + state.level.step, large)

@@ -4,12 +4,12 @@ from agent.prognosis.law import Law
 
 BUILT_IN = Law(
     coefficients=(
-        -0.03,  # constant
-        1.011,  # headroom
+        -0.003,  # constant
+        1.029,  # headroom
         1.0,  # age
-        -1.224,  # surge
+        -1.259,  # surge
     ),
-    spread=0.703,
-    found_shift=0.076,
+    spread=0.698,
+    found_shift=0.054,
     found_widening=1.15,
 )

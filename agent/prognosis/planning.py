@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
+from agent.frames.limits import EARLIEST_DATE_S
 from agent.messages import RemainingLife
 from agent.prognosis.curve import Curve, failure_chance
 from agent.prognosis.duty import Duty
@@ -15,7 +16,6 @@ from agent.text import duration, iso_time
 from agent.time_units import YEAR_S
 
 DEFAULT_RISK = 0.2
-EARLIEST_DATE_S = 946_684_800.0  # The year 2000. An earlier time was counted from zero.
 FURTHEST_DATE_S = 5 * YEAR_S  # From now. Nobody plans a repair for later than this.
 
 _NO_PLAN = frozenset(("learning", "too_early", "model_in_doubt"))  # Caveats.

@@ -108,8 +108,14 @@ def test_a_rise_within_days_alarms_lower_than_one_that_takes_a_season():
     quick, seasonal = (
         np.concatenate([np.ones(10 * DAY), np.geomspace(1, 1.48, days * DAY)]) for days in (5, 90)
     )
-    assert 1.3 < quick[alarm_frame(daily(quick)) - 1] < 1.45
+    assert 1.35 < quick[alarm_frame(daily(quick)) - 1] < 1.48
     assert events(daily(seasonal)) == []
+
+
+def test_a_quick_rise_of_under_a_half_is_no_alarm_while_the_kurtosis_is_seen_to_hold():
+    levels = np.concatenate([np.ones(10 * DAY), np.geomspace(1, 1.48, 5 * DAY)])
+    readings = [Reading({"x": each.channels["x"] | {"kurtosis": 3.0}}) for each in rows(levels)]
+    assert events(follow(readings, interval_s=900)) == []
 
 
 def test_a_first_job_that_was_light_costs_one_alarm_and_no_more():
