@@ -5,7 +5,6 @@ All bearings are synthetic. Exits with 1 if a check fails. The tests run a short
 
 import argparse
 import itertools
-import multiprocessing
 import os
 import random
 import signal
@@ -31,6 +30,7 @@ from benchmarks.release import release_tree
 from simulator.replay import side_by_side, synthetic_shots
 from simulator.synthetic.lives import BEARING_FAULTS
 from tests.harness.agents import PROTOCOLS, ROOT, Background, agent_process, write_config
+from tests.harness.children import exit_code_of
 from tests.harness.client import TOPICS, Client, Json
 from tests.harness.fleets import FAILING, HEALTHY, assess
 from tests.harness.mosquitto import OPEN_AND_DURABLE, Mosquitto, bridge_to
@@ -80,12 +80,9 @@ def upgrade(folder: Path, sensors: int, frames: int, kills: int) -> Checks:
 def kill_each_step_of_a_start(config: Path) -> int:
     """Open a database again and again, dying one statement later each time. Returns the deaths."""
     for deaths in itertools.count():
-        process = multiprocessing.get_context("fork").Process(target=_start, args=(config, deaths))
-        process.start()
-        process.join()
-        if process.exitcode != -signal.SIGKILL:
+        if (exit_code := exit_code_of(_start, config, deaths)) != -signal.SIGKILL:
             break
-    if process.exitcode:
+    if exit_code:
         raise RuntimeError(f"the database does not open after {deaths} deaths")
     return deaths
 

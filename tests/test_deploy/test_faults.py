@@ -18,7 +18,6 @@ def test_kills_and_broker_restarts_lose_nothing(tmp_path, protocol):
     assert all(checks.values()), checks
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_an_upgrade_that_is_killed_at_any_step_loses_nothing(tmp_path):
     def contents():
         with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:

@@ -1,4 +1,3 @@
-import multiprocessing
 import os
 import sqlite3
 from contextlib import closing, contextmanager
@@ -21,6 +20,7 @@ from agent.service.quarantine import DEATHS_TO_BLAME
 from agent.settings.schema import Settings, StorageSettings
 from agent.storage import database, journal, outbox, receipts
 from agent.storage.database import FILE_NAME, Database
+from tests.harness.children import exit_code_of
 from tests.harness.client import TOPICS
 from tests.harness.fleets import FAILING
 from tests.test_service.inputs import FRAMES, alarm_frame, alone, small_frames
@@ -217,19 +217,15 @@ def test_a_fault_in_one_message_stops_no_other(tmp_path, monkeypatch, stage):
     assert (counts.rejected, feed(tmp_path, []).frame) == ({"internal": 1}, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def die_of(message, folder):
+    Monitor.update = lambda *_, **__: os._exit(9)
+    feed(folder, [message])
+
+
 def test_a_message_that_kills_the_process_is_set_aside_at_last(tmp_path):
     fatal = messages_of(FRAMES[:1], "fan")[0]._replace(redelivered=True)
-
-    def die():
-        Monitor.update = lambda *_, **__: os._exit(9)
-        feed(tmp_path, [fatal])
-
     for _ in range(DEATHS_TO_BLAME):
-        process = multiprocessing.get_context("fork").Process(target=die)
-        process.start()
-        process.join()
-        assert process.exitcode == 9
+        assert exit_code_of(die_of, fatal, tmp_path) == 9
     assert feed(tmp_path, [fatal, MESSAGES[0]]).frame == 1
     assert [each.read_bytes() for each in tmp_path.glob("fatal-*")] == [fatal.payload]
 
